@@ -1,0 +1,149 @@
+/* CSV and its relatives. */
+#include "data/dialect.h"
+#include "data/readers.h"
+
+#include <stdlib.h>
+
+static masga_status quote_error(const masga_data *table, size_t line, size_t number,
+                                scan_result result, masga_error *error) {
+  return FAIL(error, MASGA_ERROR_INPUT,
+              "%s, line %zu, column %zu: %s. A quote inside a quoted cell is written twice; if the "
+              "cells are split wrongly, give --delimiter",
+              table->label, line, number,
+              result == SCAN_OPEN_QUOTE ? "a quote is never closed"
+                                        : "text follows a closing quote");
+}
+
+/* Columns without a name get "". */
+static void read_names(const dialect *d, masga_data *table, text *scratch) {
+  scanner s = d->header;
+  if (d->row_names)
+    table->columns[0].name = "";
+  cell c = {0};
+  for (size_t j = d->row_names; j < d->width && !c.last && scan_cell(&s, &c) == SCAN_OK; j++) {
+    if (j == 0 && c.length > 1 && !strncmp(c.start, "# ", 2)) /* as numpy.savetxt writes */
+      c.start++, c.length--;
+    cell_text(trim_cell(c), scratch);
+    if (!scratch->failed)
+      table->columns[j].name = pool_string(&table->memory, scratch->bytes, scratch->size);
+  }
+}
+
+static double word_or_missing(masga_data *table, column *into, cell c, number_style style,
+                              text *scratch) {
+  double value;
+  c = trim_cell(c);
+  if (parse_number(c.start, c.length, style, &value))
+    return value;
+  if (means_missing(c.start, c.length))
+    return NAN;
+  cell_text(c, scratch);
+  return scratch->failed ? NAN : intern_word(table, into, scratch->bytes, scratch->size);
+}
+
+static masga_status read_rows(const dialect *d, masga_data *table, text *scratch,
+                              masga_error *error) {
+  column *const columns = table->columns;
+  const size_t width = d->width;
+  for (scanner s = d->body; *s.at;) {
+    const size_t line = s.line, row = table->rows;
+    size_t count = 0, extent = 0;
+    for (cell c = {0}; !c.last; count++) {
+      const scan_result result = scan_cell(&s, &c);
+      if (result != SCAN_OK)
+        return quote_error(table, line, count + 1, result, error);
+      double value;
+      if (c.length == 1 && (unsigned)(*c.start - '0') < 10)
+        value = *c.start - '0', extent = count + 1;
+      else if (parse_number(c.start, c.length, d->style, &value))
+        extent = count + 1;
+      else if (trim_cell(c).length)
+        value = count < width ? word_or_missing(table, &columns[count], c, d->style, scratch) : NAN,
+        extent = count + 1;
+      else
+        value = NAN;
+      if (count < width)
+        columns[count].cells[row] = value;
+    }
+    if (!extent)
+      continue;
+    if (count < width || extent > width)
+      return FAIL(error, MASGA_ERROR_INPUT,
+                  "%s, line %zu, column %zu: this row has %zu cell%s where %s %zu. Mend the row, "
+                  "or give --delimiter or --skip if the layout was misjudged",
+                  table->label, line, smaller(count, width) + 1, count, count == 1 ? "" : "s",
+                  d->header.at ? "the header has" : "others have", width);
+    table->lines[table->rows++] = (uint32_t)line;
+  }
+  return MASGA_OK;
+}
+
+static bool is_empty(const masga_data *table, const column *c) {
+  for (size_t i = 0; i < table->rows; i++)
+    if (!cell_missing(c->cells[i]))
+      return false;
+  return true;
+}
+
+/* Drops the margins of a spreadsheet and the index column of pandas and R, and names the rest. */
+static void settle_columns(masga_data *table, bool named) {
+  size_t kept = 0;
+  for (size_t j = 0; j < table->column_count; j++) {
+    column c = table->columns[j];
+    const bool blank = !named || !*c.name;
+    if (blank && (named || !kept) && is_empty(table, &c))
+      continue;
+    if (named && !kept && j + 1 < table->column_count && (blank || !strcmp(c.name, "Unnamed: 0"))) {
+      add_note(&table->warnings,
+               "%s: column %zu has no name, so it was taken as row labels and left out",
+               table->label, j + 1);
+      continue;
+    }
+    if (blank)
+      c.name = pool_format(&table->memory, "x%zu", kept + 1);
+    table->columns[kept++] = c;
+  }
+  table->column_count = kept;
+}
+
+static int by_name(const void *a, const void *b) {
+  return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+static masga_status check_names(masga_data *table, size_t line, masga_error *error) {
+  const char **names = POOL_NEW(&table->memory, const char *, table->column_count);
+  if (table->memory.failed)
+    return out_of_memory(error);
+  for (size_t j = 0; j < table->column_count; j++)
+    names[j] = table->columns[j].name;
+  qsort(names, table->column_count, sizeof *names, by_name);
+  for (size_t j = 1; j < table->column_count; j++)
+    if (!strcmp(names[j - 1], names[j]))
+      return FAIL(error, MASGA_ERROR_INPUT,
+                  "%s, line %zu: two columns are named '%s'. Rename one, or give --header no if "
+                  "this line is a row",
+                  table->label, line, names[j]);
+  return MASGA_OK;
+}
+
+masga_status read_delimited(scanner start, size_t lines, const masga_options *options,
+                            masga_data *table, masga_error *error) {
+  dialect d;
+  TRY(detect_dialect(start, options, table, &d, error));
+  /* A full row takes a byte a cell at least, whatever the count of lines says. */
+  const size_t capacity = smaller(lines, strlen(start.at) / d.width + 1) + 1;
+  TRY(make_columns(table, d.width, capacity, error));
+  table->lines = POOL_RAW(&table->memory, uint32_t, capacity);
+  text scratch = {0};
+  if (d.header.at)
+    read_names(&d, table, &scratch);
+  const masga_status status =
+      table->memory.failed ? MASGA_OK : read_rows(&d, table, &scratch, error);
+  table->memory.failed |= scratch.failed;
+  text_free(&scratch);
+  if (table->memory.failed)
+    return out_of_memory(error);
+  TRY(status);
+  settle_columns(table, d.header.at);
+  return check_names(table, d.header.line, error);
+}

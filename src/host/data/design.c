@@ -1,0 +1,236 @@
+#include "data/design.h"
+
+#include "data/selection.h"
+#include "data/target.h"
+
+#include <strings.h>
+
+static size_t predictor_width(const design_predictor *p) {
+  return p->levels.count ? p->levels.count - 1 : 1;
+}
+
+/* `levels[k]` gives each row's level of predictor k. A NULL source is a column of zeros. */
+static void fill_matrix(const design *d, const column *const *sources, uint32_t *const *levels,
+                        row_set used, int threads, double *x) {
+  enum { BLOCK = 64 };
+#pragma omp parallel for num_threads(threads) if (used.count > 4096)
+  for (size_t first = 0; first < used.count; first += BLOCK) {
+    const size_t end = smaller(first + BLOCK, used.count);
+    for (size_t i = first; d->intercept && i < end; i++)
+      x[i * d->width] = 1;
+    for (size_t k = 0; k < d->predictor_count; k++) {
+      const design_predictor *p = &d->predictors[k];
+      for (size_t j = 0; j < predictor_width(p); j++) {
+        const design_column c = d->columns[p->first + j];
+        for (size_t i = first; i < end; i++) {
+          const double value = p->levels.count ? levels[k][i] == j + 1
+                               : sources[k]    ? sources[k]->cells[used.rows[i]]
+                                               : 0;
+          x[i * d->width + p->first + j] =
+              c.scale == 1 ? value - c.shift : (value - c.shift) / c.scale;
+        }
+      }
+    }
+  }
+}
+
+static void summarise_numbers(const column *source, row_set used, design_column *c) {
+  const double origin = source->cells[used.rows[0]];
+  double sum = 0, squares = 0;
+  c->indicator = true;
+  for (size_t i = 0; i < used.count; i++) {
+    const double value = source->cells[used.rows[i]];
+    sum += value - origin;
+    c->indicator &= (value == 0) | (value == 1);
+  }
+  c->mean = origin + sum / (double)used.count;
+  for (size_t i = 0; i < used.count; i++)
+    squares += (source->cells[used.rows[i]] - c->mean) * (source->cells[used.rows[i]] - c->mean);
+  c->sd = sqrt(squares / (double)used.count);
+}
+
+/* Names and scales the matrix columns of one predictor. A constant column is left as it is. */
+static masga_status describe_columns(pool *memory, const masga_data *table,
+                                     const design_predictor *p, const column *source, row_set used,
+                                     int standardize, design_column *columns, masga_error *error) {
+  for (size_t i = 0; p->levels.count && i < used.count; i++)
+    if (p->levels.of_row[i])
+      columns[p->levels.of_row[i] - 1].mean++;
+  for (size_t j = 0; j < predictor_width(p); j++) {
+    design_column *c = &columns[j];
+    c->name =
+        p->levels.count ? pool_format(memory, "%s[%s]", p->name, p->levels.names[j + 1]) : p->name;
+    c->scale = 1;
+    if (p->levels.count) {
+      c->mean /= (double)used.count;
+      c->sd = sqrt(c->mean * (1 - c->mean)), c->indicator = true;
+    } else {
+      summarise_numbers(source, used, c);
+    }
+    const double size = fabs(c->mean) + c->sd;
+    if (!(size < 1e100) || (size > 0 && size < 1e-100))
+      return FAIL(error, MASGA_ERROR_INPUT,
+                  "%s: column '%s' has numbers outside 1e-100 to 1e100 in size. Change its units",
+                  table->label, p->name);
+    if (c->sd > 0 && (standardize == STANDARDIZE_ALL ||
+                      (standardize == STANDARDIZE_CONTINUOUS && !c->indicator)))
+      *c = (design_column){c->name, c->mean, c->sd, 0, 1, false};
+  }
+  return MASGA_OK;
+}
+
+static void note_odd_levels(const design_predictor *p, notes *warnings) {
+  if (p->levels.count == 1)
+    add_note(warnings, "column '%s' is constant, '%s' in every row, so it has no coefficient",
+             p->name, p->levels.names[0]);
+  for (size_t a = 0; a < p->levels.count; a++) {
+    for (size_t b = 0; b < a; b++) {
+      if (strcasecmp(p->levels.names[a], p->levels.names[b]) != 0)
+        continue;
+      add_note(warnings, "column '%s' has both '%s' and '%s', and they count as different levels",
+               p->name, p->levels.names[b], p->levels.names[a]);
+      return;
+    }
+  }
+}
+
+static masga_status plan_predictor(const masga_data *table, const column *c, row_set used,
+                                   const masga_options *options, bool categorical,
+                                   design_predictor *p, notes *warnings, masga_error *error) {
+  p->name = pool_string(warnings->memory, c->name, strlen(c->name));
+  if (!has_target(options))
+    return require_numbers(
+        table, c, used, "which every cell must be for this model. Leave the column out with --drop",
+        error);
+  bool has_words = true;
+  if (!categorical)
+    TRY(check_column_kind(table, c, used, &has_words, error));
+  if (!has_words)
+    return MASGA_OK;
+  TRY(collect_levels(warnings->memory, c, used, MAX_DIM, &p->levels, error));
+  if (!categorical)
+    TRY(check_categories(table, c, used, &p->levels, error));
+  if (p->levels.count > MAX_DIM || c->too_many_words)
+    return FAIL(error, MASGA_ERROR_INPUT,
+                "%s: column '%s' has more levels than the limit of %d coefficients. Leave it out "
+                "with --drop",
+                table->label, c->name, MAX_DIM);
+  note_odd_levels(p, warnings);
+  return MASGA_OK;
+}
+
+static masga_status build(pool *scratch, const masga_data *table, const masga_options *options,
+                          design *d, notes *warnings, masga_error *error) {
+  pool *memory = warnings->memory;
+  column_list sources, categorical;
+  row_set used;
+  TRY(select_columns(scratch, table, options, &sources, error));
+  TRY(list_columns(scratch, table, "categorical", options->categorical, &categorical, error));
+  TRY(select_rows(scratch, table, sources, options, &used, warnings, error));
+  *d = (design){.rows = used.count,
+                .dropped = table->rows - used.count,
+                .intercept = has_target(options) && !options->no_intercept,
+                .predictor_count = sources.count - has_target(options)};
+  d->width = d->intercept;
+  d->predictors = POOL_NEW(memory, design_predictor, d->predictor_count);
+  uint32_t **levels = POOL_NEW(scratch, uint32_t *, d->predictor_count);
+  d->y = has_target(options) ? POOL_RAW(memory, double, d->rows) : NULL;
+  if (memory->failed || scratch->failed)
+    return out_of_memory(error);
+  if (d->y) {
+    const column *target = sources.items[d->predictor_count];
+    d->target = pool_string(memory, target->name, strlen(target->name));
+    TRY(read_target(table, target, used, options, d->y, &d->event, warnings, error));
+  }
+  for (size_t k = 0; k < d->predictor_count; k++) {
+    design_predictor *p = &d->predictors[k];
+    TRY(plan_predictor(table, sources.items[k], used, options,
+                       is_listed(categorical, sources.items[k]), p, warnings, error));
+    p->first = d->width, d->width += predictor_width(p), levels[k] = p->levels.of_row;
+  }
+  if (d->width > MAX_DIM)
+    return FAIL(error, MASGA_ERROR_INPUT,
+                "%s gives %zu coefficients; the limit is %d. Choose fewer with --columns or --drop",
+                table->label, d->width, MAX_DIM);
+  if (!d->width)
+    return FAIL(error, MASGA_ERROR_INPUT, "%s leaves no coefficient to estimate", table->label);
+  TRY(check_table_size(table->label, (double)d->rows, 2.0 * (double)d->width, error));
+  d->columns = POOL_NEW(memory, design_column, d->width);
+  d->x = POOL_RAW(memory, double, d->rows * d->width);
+  if (memory->failed)
+    return out_of_memory(error);
+  if (d->intercept)
+    d->columns[0] = (design_column){"Intercept", 0, 1, 1, 0, true};
+  for (size_t k = 0; k < d->predictor_count; k++)
+    TRY(describe_columns(memory, table, &d->predictors[k], sources.items[k], used,
+                         options->standardize, d->columns + d->predictors[k].first, error));
+  fill_matrix(d, sources.items, levels, used, thread_count(options), d->x);
+  return memory->failed ? out_of_memory(error) : MASGA_OK;
+}
+
+masga_status build_design(const masga_data *table, const masga_options *options, design *out,
+                          notes *warnings, masga_error *error) {
+  if (!table->rows || !table->column_count)
+    return FAIL(error, MASGA_ERROR_INPUT, "%s has no rows or no columns", table->label);
+  pool scratch = {0};
+  const masga_status status = build(&scratch, table, options, out, warnings, error);
+  pool_free(&scratch);
+  return status;
+}
+
+static masga_status match_levels(const design_predictor *p, const masga_data *table,
+                                 const column *c, row_set used, uint32_t *levels,
+                                 masga_error *error) {
+  for (size_t i = 0; i < used.count; i++) {
+    char buffer[NUMBER_TEXT], place[PLACE_SIZE];
+    const char *label = c ? cell_label(c, used.rows[i], buffer) : "0";
+    levels[i] = (uint32_t)find_level(&p->levels, label);
+    if (levels[i] == p->levels.count)
+      return FAIL(error, MASGA_ERROR_INPUT,
+                  "%s: the level '%s' does not occur in the training rows of '%s'. Remove the row, "
+                  "or leave the column out with --drop",
+                  c ? cell_place(table, c, used.rows[i], place) : table->label, label, p->name);
+  }
+  return MASGA_OK;
+}
+
+masga_status apply_design(const design *training, const masga_data *table,
+                          const masga_options *options, new_rows *out, notes *warnings,
+                          masga_error *error) {
+  pool *memory = warnings->memory;
+  const column_list sources = {POOL_NEW(memory, const column *, training->predictor_count),
+                               training->predictor_count};
+  uint32_t **levels = POOL_NEW(memory, uint32_t *, sources.count);
+  if (memory->failed)
+    return out_of_memory(error);
+  for (size_t k = 0; k < sources.count; k++) {
+    const char *name = training->predictors[k].name;
+    sources.items[k] = find_column(table, name, strlen(name));
+    if (!sources.items[k] &&
+        !(table->sparse && *name == 'x' && !name[1 + strspn(name + 1, "0123456789")]))
+      return FAIL(error, MASGA_ERROR_INPUT,
+                  "%s has no column '%s'. The file for --predict needs the training file's "
+                  "predictors, under the same names",
+                  table->label, name);
+  }
+  if (table->sparse && table->column_count > sources.count + 1 && !options->columns &&
+      !options->drop)
+    add_note(warnings, "%s has indices that the training file lacks, and they were left out",
+             table->label);
+  TRY(select_rows(memory, table, sources, options, &out->used, warnings, error));
+  TRY(check_table_size(table->label, (double)out->used.count, 2.0 * (double)training->width,
+                       error));
+  out->x = POOL_RAW(memory, double, out->used.count * training->width);
+  for (size_t k = 0; k < sources.count; k++) {
+    const design_predictor *p = &training->predictors[k];
+    if (p->levels.count && (levels[k] = POOL_RAW(memory, uint32_t, out->used.count)))
+      TRY(match_levels(p, table, sources.items[k], out->used, levels[k], error));
+    else if (!p->levels.count && sources.items[k])
+      TRY(require_numbers(table, sources.items[k], out->used,
+                          "as this column's training values are", error));
+  }
+  if (memory->failed)
+    return out_of_memory(error);
+  fill_matrix(training, sources.items, levels, out->used, thread_count(options), out->x);
+  return MASGA_OK;
+}

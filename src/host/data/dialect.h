@@ -1,0 +1,19 @@
+/* Works out how a delimited file is laid out, from its first records. */
+#pragma once
+
+#include "data/number.h"
+#include "data/scanner.h"
+#include "data/table.h"
+#include "options/options.h"
+
+typedef struct {
+  scanner header; /* `at` is NULL if there is none */
+  scanner body;
+  size_t width;   /* cells in a row, without empty ones that trail every row */
+  bool row_names; /* the header has no name for the first column, as R writes it */
+  number_style style;
+} dialect;
+
+/* `start` has passed the lines to skip. Guesses that the user should know of go to the table. */
+masga_status detect_dialect(scanner start, const masga_options *options, masga_data *table,
+                            dialect *out, masga_error *error);

@@ -1,0 +1,19 @@
+/* One reader for each format. Each fills an empty table from bytes that end with a zero. */
+#pragma once
+
+#include "data/scanner.h"
+#include "data/table.h"
+#include "options/options.h"
+
+/* `start` has passed the lines to skip, and `lines` is at least the number of rows. */
+masga_status read_delimited(scanner start, size_t lines, const masga_options *options,
+                            masga_data *table, masga_error *error);
+
+bool looks_like_libsvm(scanner start);
+masga_status read_libsvm(scanner start, masga_data *table, masga_error *error);
+
+masga_status read_npy(const text *bytes, masga_data *table, masga_error *error);
+
+/* Unpacks, decodes and reads the bytes of a file in any format. It may replace them. */
+masga_status read_table(text *bytes, const masga_options *options, masga_data *table,
+                        masga_error *error);

@@ -1,0 +1,73 @@
+/* A table as it was read: named columns whose cells are numbers, words or missing. What a column
+ * means is decided later, in design.c, and only for the columns that are used. */
+#pragma once
+
+#include "base/error.h"
+#include "base/notes.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+  MAX_ROWS = 1 << 27,
+  MAX_COLUMNS = 1 << 16,
+  MAX_LINE = 16 << 20, /* bytes */
+  MAX_WORDS = 1 << 16  /* distinct words kept for one column */
+};
+
+typedef struct {
+  const char *name;
+  double *cells; /* a word is a NaN that carries its number, and any other NaN is missing */
+  const char **words;
+  size_t word_count;
+  bool too_many_words; /* later ones were stored as the last */
+  uint32_t *slots;     /* a hash table of word numbers plus one */
+  size_t slot_count;
+} column;
+
+struct masga_data {
+  pool memory;
+  const char *label;
+  size_t rows, column_count;
+  column *columns;
+  uint32_t *lines; /* the line of the file on which each row starts; NULL without lines */
+  bool sparse;     /* LIBSVM: a column that is not there is zero */
+  notes warnings;
+  double seconds; /* spent reading */
+};
+
+#define WORD_CELL 0x7FF80001U
+
+static inline double word_cell(uint32_t number) {
+  const uint64_t bits = (uint64_t)WORD_CELL << 32 | number;
+  double value;
+  memcpy(&value, &bits, sizeof value);
+  return value;
+}
+
+/* The number of the cell's word, or -1. */
+static inline int64_t cell_word(double value) {
+  uint64_t bits;
+  memcpy(&bits, &value, sizeof bits);
+  return bits >> 32 == WORD_CELL ? (int64_t)(uint32_t)bits : -1;
+}
+
+static inline bool cell_missing(double value) { return isnan(value) && cell_word(value) < 0; }
+
+/* Refuses a table past the limits before anything of its size is allocated. */
+masga_status check_table_size(const char *label, double rows, double columns, masga_error *error);
+
+/* Gives an empty table `count` columns of `capacity` zeros, named x1, x2, ... */
+masga_status make_columns(masga_data *table, size_t count, size_t capacity, masga_error *error);
+
+/* The cell for a word. A failure is left in the table's pool. */
+double intern_word(masga_data *table, column *c, const char *word, size_t length);
+
+/* The cell for a number from a binary source, where NaN is missing and infinity is no number. */
+double binary_cell(masga_data *table, column *c, double value);
+
+column *find_column(const masga_data *table, const char *name, size_t length);
+
+/* "data.csv, line 12, column 3 'age'", for messages. */
+enum { PLACE_SIZE = 512 };
+const char *cell_place(const masga_data *table, const column *c, size_t row, char out[PLACE_SIZE]);

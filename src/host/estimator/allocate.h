@@ -1,0 +1,17 @@
+/* How many samples each level gets. */
+#pragma once
+
+#include "estimator/assess.h"
+
+/* The fewest that a level starts with. Where samples are cheap, many insure against rare events. */
+double least_samples(const level *l);
+
+/* Raises targets towards the cheapest allocation that meets every goal. Returns whether any rose,
+ * and sets the work that the whole allocation would take. */
+bool allocate_samples(const study *s, ledger *book, const assessment *a, double *planned_work);
+
+/* Enlarges levels whose variance is zero or rests on a few samples. Returns whether any was. */
+bool enlarge_doubtful(const study *s, ledger *book, const assessment *a);
+
+/* Whether the goal's variance at the base still rests on a few samples. */
+bool has_heavy_tail(const finding *f);

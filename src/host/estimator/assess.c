@@ -1,0 +1,120 @@
+#include "estimator/assess.h"
+
+#include "estimator/unbiased.h"
+
+/* Below this many samples a level's own variance is not trusted to be as small as it looks. */
+enum { THIN = 512 };
+
+term level_term(const moments *m, bool sd, double mean, double scale) {
+  const double n = m->count;
+  const double a = !sd ? 1 : scale > 0 ? -mean / scale : 0, b = sd && scale > 0 ? 0.5 / scale : 0;
+  const double squares =
+      sd ? a * a * m->first.m2 + 2 * a * b * m->cross + b * b * m->second.m2 : m->first.m2;
+  const central_moments *shape = sd ? &m->second : &m->first;
+  term t = {.samples = n,
+            .mean = sd ? a * m->first.mean + b * m->second.mean : m->first.mean,
+            .variance = n < 2 || squares < 0 ? 0 : squares / (n - 1),
+            .kurtosis = shape->m2 > 0 ? n * (shape->m4 / shape->m2) / shape->m2 : 0};
+  if (n > 0) {
+    t.cautious_variance = t.variance * (1 + sqrt(fmax(t.kurtosis - 1, 0) / n));
+    t.size = sqrt(fmax(t.mean * t.mean - t.variance / n, 0));
+  }
+  return t;
+}
+
+/* A level is expected to have a quarter of the variance and half the mean of the one before it on
+ * the batch and step axes. It is credited with no less than half of that. */
+static void floor_terms(const ledger *book, const size_t (*parents)[2], term *terms) {
+  for (size_t i = book->count; i-- > 0;) { /* parents come first, so they are still unfloored */
+    for (int axis = BATCH; axis <= STEP; axis++) {
+      if (parents[i][axis] == SIZE_MAX)
+        continue;
+      const term *parent = &terms[parents[i][axis]];
+      if (terms[i].samples < THIN)
+        terms[i].cautious_variance = fmax(terms[i].cautious_variance, parent->variance / 8);
+      terms[i].size = fmax(terms[i].size, parent->size / 4);
+    }
+  }
+}
+
+static void find_parents(const ledger *book, size_t (*parents)[2]) {
+  for (size_t i = 0; i < book->count; i++) {
+    for (int axis = BATCH; axis <= STEP; axis++) {
+      const int *at = book->levels[i].index;
+      const int before[AXES] = {at[BATCH] - (axis == BATCH), at[STEP] - (axis == STEP),
+                                at[HORIZON]};
+      const level *parent = before[axis] >= 1 ? find_level_at(book, before) : NULL;
+      parents[i][axis] = parent ? (size_t)(parent - book->levels) : SIZE_MAX;
+    }
+  }
+}
+
+/* An sd does not telescope, but the first two moments do. A variance that is still within its own
+ * error of zero is taken to be of that error's size. */
+static void sum_moments(const ledger *book, uint32_t observable, double *mean, double *variance,
+                        double *scale) {
+  double second = 0, noise = 0;
+  *mean = 0;
+  for (const level *l = book->levels; l < book->levels + book->count; l++) {
+    *mean += level_weight(book, l) * l->sums[observable].first.mean;
+    second += level_weight(book, l) * l->sums[observable].second.mean;
+  }
+  for (const level *l = book->levels; l < book->levels + book->count; l++)
+    if (samples_taken(l))
+      noise += level_term(&l->sums[observable], true, *mean, 0.5).variance / l->sums[0].count;
+  *variance = second - *mean * *mean;
+  *scale = sqrt(fmax(*variance, sqrt(noise)));
+}
+
+static void assess_goal(const study *s, const ledger *book, const assessment *a,
+                        const size_t (*parents)[2], const goal *g, finding *f) {
+  double mean, variance, scale;
+  sum_moments(book, g->observable, &mean, &variance, &scale);
+  f->value = !g->sd ? g->reference + mean : variance < 0 ? 0 : sqrt(variance);
+  f->scale = fmax(scale, g->least_scale);
+  f->tolerance =
+      g->eps > 0 ? g->eps : fmax(g->rel_eps * f->scale, 1e-14 * fabs(g->reference + mean) + 1e-150);
+  for (size_t i = 0; i < book->count; i++)
+    f->terms[i] = level_term(&book->levels[i].sums[g->observable], g->sd, mean, scale);
+  floor_terms(book, parents, f->terms);
+
+  double plain = book->phase == PHASE_RANDOMISED ? selection_variance(book, f->terms) : 0,
+         cautious = plain;
+  for (size_t i = 0; i < book->count; i++) {
+    const double weight = level_weight(book, &book->levels[i]);
+    if (f->terms[i].samples > 0) {
+      plain += weight * weight * f->terms[i].variance / f->terms[i].samples;
+      cautious += weight * weight * f->terms[i].cautious_variance / f->terms[i].samples;
+    }
+  }
+  const level *base = level_on_axis(book, BATCH, 0);
+  const bool started = base && samples_taken(base);
+  f->std_error = started ? sqrt(plain) : INFINITY;
+  f->cautious_error = started ? sqrt(cautious) : INFINITY;
+  if (!started)
+    f->value = NAN;
+  f->stalled = -1;
+  if (book->phase == PHASE_RANDOMISED)
+    f->bias = work_pending(book) > 0 ? INFINITY : 0;
+  else if (book->phase == PHASE_PILOT || !a->complete)
+    f->bias = INFINITY;
+  else
+    bound_bias(s, book, a, f);
+}
+
+masga_status assess(const study *s, const ledger *book, assessment *out, masga_error *error) {
+  *out = (assessment){0};
+  out->findings = POOL_NEW(&out->memory, finding, s->goal_count);
+  term *terms = POOL_RAW(&out->memory, term, s->goal_count * book->count);
+  size_t(*parents)[2] = pool_allocate(&out->memory, book->count, sizeof *parents, false);
+  if (book->phase == PHASE_MAIN)
+    list_outside(s, book, out);
+  if (out->memory.failed)
+    return out_of_memory(error);
+  find_parents(book, parents);
+  for (size_t k = 0; k < s->goal_count; k++) {
+    out->findings[k].terms = terms + k * book->count;
+    assess_goal(s, book, out, (const size_t(*)[2])parents, &s->goals[k], &out->findings[k]);
+  }
+  return MASGA_OK;
+}

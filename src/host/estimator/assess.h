@@ -1,0 +1,50 @@
+/* What the samples so far say about each goal. */
+#pragma once
+
+#include "estimator/study.h"
+
+/* One level's difference, as it enters one goal. */
+typedef struct {
+  double samples, mean, variance, kurtosis;
+  double cautious_variance; /* raised for its own sampling error, and for thin sampling */
+  double size;              /* of the true mean: noise taken out, and floored from the neighbours */
+} term;
+
+typedef struct {
+  double value, std_error, bias;
+  double cautious_error; /* the standard error from the cautious variances */
+  double scale;          /* the observable's sd */
+  double tolerance;      /* the RMSE to reach */
+  int stalled;           /* an axis whose differences are not shrinking, or -1 */
+  double decay[AXES];    /* of the differences' size, from one level to the next */
+  term *terms;           /* by level */
+} finding;
+
+/* An index outside the sum, and the level inside from which it is extrapolated. */
+typedef struct {
+  int index[AXES];
+  size_t source;
+  size_t root;     /* the first outside index on the way here from the source */
+  bool tail[AXES]; /* it also stands for all that lies beyond it along this axis */
+} outside_index;
+
+typedef struct {
+  pool memory;
+  finding *findings; /* by goal */
+  outside_index *outside;
+  size_t outside_count;
+  bool complete; /* the levels that extrapolation needs all have samples */
+} assessment;
+
+/* Free `out->memory` afterwards, even after a failure. */
+masga_status assess(const study *s, const ledger *book, assessment *out, masga_error *error);
+
+/* The term of an sd is linearised about this mean and sd. */
+term level_term(const moments *m, bool sd, double mean, double scale);
+
+/* What an outside index is expected to add to a goal, as a multiple of its source's term. */
+double extrapolation(const ledger *book, const outside_index *o, const finding *f);
+
+/* For assess: lists the outside indices, and bounds one goal's bias by them. */
+void list_outside(const study *s, const ledger *book, assessment *a);
+void bound_bias(const study *s, const ledger *book, const assessment *a, finding *f);

@@ -1,0 +1,90 @@
+#include "estimator/study.h"
+
+#include <string.h>
+
+masga_status ledger_create(ledger *book, base_level base, masga_error *error) {
+  *book = (ledger){.base = base};
+  book->levels = POOL_NEW(&book->memory, level, MAX_LEVELS);
+  return book->levels ? MASGA_OK : out_of_memory(error);
+}
+
+level *find_level_at(const ledger *book, const int index[AXES]) {
+  for (level *l = book->levels; l < book->levels + book->count; l++)
+    if (!memcmp(l->index, index, sizeof l->index))
+      return l;
+  return NULL;
+}
+
+level *level_on_axis(const ledger *book, int axis, int depth) {
+  int index[AXES] = {0};
+  index[axis] = depth;
+  return find_level_at(book, index);
+}
+
+masga_status add_level(ledger *book, const study *s, const int index[AXES], level **out,
+                       masga_error *error) {
+  sample_cost cost;
+  *out = find_level_at(book, index);
+  if (*out || book->count == MAX_LEVELS || !s->cost(s->sampler, &book->base, index, &cost))
+    return MASGA_OK;
+  level *l = &book->levels[book->count];
+  /* A retired level has left its array here. */
+  moments *sums = l->sums ? l->sums : POOL_RAW(&book->memory, moments, s->observables);
+  if (!sums)
+    return out_of_memory(error);
+  memset(sums, 0, s->observables * sizeof *sums);
+  *l = (level){.index = {index[BATCH], index[STEP], index[HORIZON]}, .cost = cost, .sums = sums};
+  book->count++;
+  *out = l;
+  return MASGA_OK;
+}
+
+bool raise_target(level *l, double samples) {
+  const uint64_t target = round_up((size_t)ceil(fmin(samples, 0x1p40)), l->cost.block);
+  if (target <= l->target)
+    return false;
+  l->target = target;
+  return true;
+}
+
+void retire_level(ledger *book, size_t number) {
+  const level old = book->levels[number];
+  book->retired_rows += old.sums[0].count * old.cost.rows;
+  book->retired_gradients += old.sums[0].count * old.cost.gradients;
+  memmove(&book->levels[number], &book->levels[number + 1], (--book->count - number) * sizeof old);
+  book->levels[book->count] = old;
+}
+
+void restart_ledger(ledger *book, base_level base) {
+  while (book->count)
+    retire_level(book, book->count - 1);
+  base.epoch = book->base.epoch + 1;
+  book->base = base;
+  book->replicates = 0;
+}
+
+int closing_level(const study *s, const base_level *base) {
+  int depth = 0;
+  while (depth < 32 && (!s->rows || (uint64_t)base->batch << depth < s->rows))
+    depth++;
+  return depth;
+}
+
+static double total(const ledger *book, size_t field, bool pending) {
+  double sum = 0;
+  for (const level *l = book->levels; l < book->levels + book->count; l++)
+    sum += *(const double *)((const char *)&l->cost + field) *
+           (double)(pending ? l->target - samples_taken(l) : samples_taken(l));
+  return sum;
+}
+
+double work_done(const ledger *book) { return total(book, offsetof(sample_cost, work), false); }
+double work_pending(const ledger *book) { return total(book, offsetof(sample_cost, work), true); }
+
+double gradients_spent(const ledger *book) {
+  return book->retired_gradients + total(book, offsetof(sample_cost, gradients), false);
+}
+
+double rows_spent(const ledger *book) {
+  return book->retired_rows + total(book, offsetof(sample_cost, rows), false);
+}

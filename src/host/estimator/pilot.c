@@ -1,0 +1,133 @@
+#include "estimator/pilot.h"
+
+/* Refining the base doubles its cost and saves a level that costs four times as much, so it pays
+ * once that level has about a twentieth of the base's variance. */
+static const double WORTH_REFINING = 0.06;
+/* Beyond this work for one sample, pilots would take minutes. The levels must then do the rest. */
+static const double MAX_BASE_WORK = 0x1p23;
+
+static double pilot_samples(const level *base, double wanted) {
+  return fmin(fmin(fmax(wanted, 128), 2048), fmax(0x1p24 / base->cost.work, 64));
+}
+
+static bool set_pilot_targets(ledger *book, double wanted) {
+  bool raised = false;
+  for (size_t i = 0; i < book->count; i++)
+    raised |= raise_target(&book->levels[i], pilot_samples(book->levels, wanted));
+  return raised;
+}
+
+masga_status open_pilot(const study *s, ledger *book, masga_error *error) {
+  book->phase = PHASE_PILOT;
+  for (int axis = -1; axis < AXES; axis++) {
+    const int index[AXES] = {axis == BATCH, axis == STEP, axis == HORIZON};
+    level *added;
+    if (axis < 0 || s->tunable[axis])
+      TRY(add_level(book, s, index, &added, error));
+    if (!book->count)
+      return FAIL(error, MASGA_ERROR_USAGE,
+                  "the base level takes too many steps or rows; give a larger --h0, or smaller "
+                  "--steps or --s0");
+  }
+  set_pilot_targets(book, 0);
+  return MASGA_OK;
+}
+
+/* A level's differences against the spread of the chains at the base, for the worst observable. */
+typedef struct {
+  double variance; /* for the horizon, their mean square: two modes differ without varying */
+  double widening; /* the change that the level makes to the variance */
+  uint32_t observable;
+} comparison;
+
+static comparison compare(const study *s, const ledger *book, const level *l) {
+  comparison worst = {0};
+  for (uint32_t k = 0; k < s->watched; k++) {
+    const moments *m = &l->sums[k], *base = &book->levels->sums[k];
+    const double spread = base->fine_m2 / base->count;
+    if (!(spread > 0))
+      continue;
+    const double variance =
+        (m->first.m2 / m->count + (l->index[HORIZON] ? m->first.mean * m->first.mean : 0)) / spread;
+    const term change = level_term(m, true, base->fine_mean, 0.5);
+    worst.widening =
+        fmax(worst.widening, (fabs(change.mean) - 2 * sqrt(change.variance / m->count)) / spread);
+    if (variance > worst.variance)
+      worst.variance = variance, worst.observable = k;
+  }
+  return worst;
+}
+
+/* The samples that the most demanding goal would need if they were independent draws. */
+static double draws_needed(const study *s, const assessment *a) {
+  double most = 0;
+  for (size_t k = 0; k < s->goal_count; k++)
+    most = fmax(most, pow(a->findings[k].scale / a->findings[k].tolerance, 2));
+  return most;
+}
+
+/* For an axis that the method leaves out of the sum: the bias that the first difference suggests,
+ * over the share of the tolerance that it may take. */
+static double unsummed_bias(const study *s, const ledger *book, const assessment *a,
+                            const level *l) {
+  double worst = 0;
+  for (size_t k = 0; k < s->goal_count; k++) {
+    const term *t = &a->findings[k].terms[l - book->levels];
+    worst = fmax(worst, 2 * (fabs(t->mean) + sqrt(t->variance / t->samples)) /
+                            (a->findings[k].tolerance / 2));
+  }
+  return worst;
+}
+
+int axis_to_refine(const study *s, ledger *book, const assessment *a) {
+  const double base = compare(s, book, book->levels).variance, draws = draws_needed(s, a);
+  int chosen = -1;
+  double urgency = 1;
+  uint32_t culprit = 0;
+  for (int axis = 0; axis < AXES; axis++) {
+    const level *l = level_on_axis(book, axis, 1);
+    base_level finer;
+    if (!l || !refine_base(s, book, axis, 1, &finer))
+      continue;
+    const comparison c = compare(s, book, l);
+    /* A level that needs no more than a pilot's samples is not worth saving, unless it shows that
+     * the chains hardly couple. */
+    double need = c.variance / fmin(fmax(WORTH_REFINING * base, 32 / draws), 0.1);
+    need = fmax(need, c.widening / 0.15);
+    if (!s->summed[axis])
+      need = fmax(need, unsummed_bias(s, book, a, l));
+    if (book->phase != PHASE_PILOT)
+      need = c.variance / 4;
+    if (need > urgency)
+      urgency = need, chosen = axis, culprit = c.observable;
+  }
+  if (chosen >= 0)
+    book->hardest[chosen] = culprit;
+  return chosen;
+}
+
+bool enlarge_pilot(const study *s, ledger *book, const assessment *a) {
+  return book->count > 1 &&
+         set_pilot_targets(book, compare(s, book, book->levels).variance * draws_needed(s, a) / 16);
+}
+
+bool refine_base(const study *s, const ledger *book, int axis, int times, base_level *out) {
+  *out = book->base;
+  if (!s->tunable[axis] || out->epoch >= 100 || out->steps > 1U << 26 || out->batch > 1U << 26 ||
+      (axis == BATCH && closing_level(s, out) == 0))
+    return false;
+  if (axis == BATCH)
+    out->batch <<= times;
+  else
+    out->steps <<= times;
+  if (axis == STEP)
+    out->step_size = ldexp(out->step_size, -times);
+  sample_cost cost;
+  return s->cost(s->sampler, out, (int[AXES]){0}, &cost) && cost.work <= MAX_BASE_WORK;
+}
+
+long unmixed_observable(const study *s, const ledger *book) {
+  const level *l = level_on_axis(book, HORIZON, 1);
+  const comparison c = l && s->tunable[HORIZON] ? compare(s, book, l) : (comparison){0};
+  return c.variance > 1.5 ? (long)c.observable : -1;
+}

@@ -1,0 +1,112 @@
+/* What the estimator is asked, and the state of a run. It knows no model and no device.
+ *
+ * A run alternates between two things: the estimator sets a target number of samples for each
+ * level, and somebody else takes them. Each decision is a pure function of the ledger, so a run
+ * resumed from a saved ledger makes the same ones. */
+#pragma once
+
+#include "base/error.h"
+#include "base/pool.h"
+#include "common/moments.h"
+
+enum { BATCH, STEP, HORIZON, AXES };
+
+/* Index (0, 0, 0). Each level along an axis doubles the batch, halves the step or doubles the time.
+ */
+typedef struct {
+  double step_size;
+  uint32_t batch, steps;
+  uint32_t epoch; /* counts restarts, each of which draws fresh samples */
+} base_level;
+
+/* Of one sample. All are counted, never timed, so that a seed fixes the run. */
+typedef struct {
+  double rows, gradients;
+  double work;    /* everything, in row gradients */
+  uint32_t block; /* samples come in whole blocks */
+} sample_cost;
+
+typedef struct {
+  uint32_t observable;
+  bool sd;            /* its standard deviation, not its mean */
+  double reference;   /* what the observable is measured from */
+  double eps;         /* the RMSE to reach; or, if that is 0, */
+  double rel_eps;     /* as a share of the observable's sd, */
+  double least_scale; /* which counts as at least this */
+  bool bounded;       /* so that its tail can hide little */
+  const char *name;
+} goal;
+
+typedef struct {
+  const goal *goals;
+  size_t goal_count;
+  size_t observables;
+  size_t watched; /* the pilot judges a base by this many observables, the first */
+  const char *const *watched_names;
+  base_level first_base;
+  bool summed[AXES];  /* the estimator refines this axis, and controls its bias */
+  bool tunable[AXES]; /* the pilot may refine the base along it */
+  uint32_t rows;      /* a batch this large is the exact gradient; 0 if there is none */
+  bool square, unbiased;
+  bool several_modes; /* horizon levels start in different ones */
+  bool time_limited;  /* so a hopeless accuracy is still worth working towards */
+  uint64_t seed;
+  /* Returns false for an index past the sampler's limits. */
+  bool (*cost)(const void *sampler, const base_level *base, const int index[AXES],
+               sample_cost *out);
+  const void *sampler;
+} study;
+
+typedef struct {
+  int index[AXES];
+  sample_cost cost;
+  uint64_t target;
+  moments *sums; /* one for each observable */
+  double seconds;
+} level;
+
+enum { MAX_LEVELS = 4096 };
+typedef enum { PHASE_PILOT, PHASE_MAIN, PHASE_RANDOMISED } run_phase;
+
+typedef struct {
+  pool memory;
+  base_level base;
+  run_phase phase;
+  level *levels;
+  size_t count;
+  double retired_rows, retired_gradients; /* spent on levels that are no longer in the sum */
+  uint32_t blowups;                       /* restarts for a sample that was not finite */
+  uint32_t hardest[AXES]; /* the watched observable that last made the pilot refine */
+  uint64_t replicates;    /* of the unbiased estimator's random index */
+  uint32_t slow_axes;     /* a bit for each axis too slow for its variance to be finite */
+} ledger;
+
+static inline uint64_t samples_taken(const level *l) { return (uint64_t)l->sums[0].count; }
+static inline bool is_base(const int index[AXES]) {
+  return !index[BATCH] && !index[STEP] && !index[HORIZON];
+}
+
+masga_status ledger_create(ledger *book, base_level base, masga_error *error);
+level *find_level_at(const ledger *book, const int index[AXES]);
+level *level_on_axis(const ledger *book, int axis, int depth);
+
+/* Adds the index with no target, unless it is there. `*out` is NULL if it is past the limits. */
+masga_status add_level(ledger *book, const study *s, const int index[AXES], level **out,
+                       masga_error *error);
+
+/* Raises the target to whole blocks that hold `samples`. Returns whether it rose. */
+bool raise_target(level *l, double samples);
+
+/* Takes a level out of the sum, and keeps its cost on the books. */
+void retire_level(ledger *book, size_t number);
+
+/* Retires every level, and moves to a new base and epoch. */
+void restart_ledger(ledger *book, base_level base);
+
+/* The batch level at which the exact gradient closes the axis; a large number if it never does. */
+int closing_level(const study *s, const base_level *base);
+
+double work_done(const ledger *book);
+double work_pending(const ledger *book);
+double gradients_spent(const ledger *book);
+double rows_spent(const ledger *book);

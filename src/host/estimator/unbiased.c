@@ -1,0 +1,82 @@
+#include "estimator/unbiased.h"
+
+#include "common/random.h"
+
+static const double TAIL_RATE = 1.5;
+
+static double probability(const int index[AXES]) {
+  return exp2(-TAIL_RATE * (index[BATCH] + index[STEP] + index[HORIZON]));
+}
+
+double level_weight(const ledger *book, const level *l) {
+  if (book->phase != PHASE_RANDOMISED)
+    return 1;
+  return (double)l->target / (REPLICATE_BLOCK * (double)book->replicates * probability(l->index));
+}
+
+static double replicate_covariance(const ledger *book, const term *terms) {
+  double sum = 0;
+  for (size_t i = 0; i < book->count; i++) {
+    for (size_t k = 0; k < book->count; k++) {
+      int shared[AXES];
+      for (int axis = 0; axis < AXES; axis++)
+        shared[axis] =
+            (int)smaller((size_t)book->levels[i].index[axis], (size_t)book->levels[k].index[axis]);
+      sum += terms[i].mean * terms[k].mean * (1 / probability(shared) - 1);
+    }
+  }
+  return fmax(sum, 0);
+}
+
+double selection_variance(const ledger *book, const term *terms) {
+  return replicate_covariance(book, terms) / (double)book->replicates;
+}
+
+double replicates_needed(const study *s, ledger *book, const assessment *a) {
+  double most = 64;
+  for (const finding *f = a->findings; f < a->findings + s->goal_count; f++) {
+    double variance = replicate_covariance(book, f->terms);
+    for (size_t i = 0; i < book->count; i++)
+      variance +=
+          f->terms[i].cautious_variance / (REPLICATE_BLOCK * probability(book->levels[i].index));
+    /* Half as much again for the levels not seen, so that a second instalment is seldom needed. */
+    most = fmax(most, 1.5 * variance / (f->tolerance * f->tolerance));
+  }
+  for (int axis = 0; axis < AXES; axis++) {
+    double decay = 0;
+    for (size_t k = 0; k < s->goal_count; k++)
+      decay += a->findings[k].decay[axis] / (double)s->goal_count;
+    book->slow_axes |= (uint32_t)(s->summed[axis] && decay * decay >= exp2(-TAIL_RATE)) << axis;
+  }
+  return most;
+}
+
+static void draw_index(const study *s, const ledger *book, uint64_t replicate, int index[AXES]) {
+  uint32_t w[4]; /* stream 3 belongs to no chain */
+  random_words(s->seed, 0, 0, (uint32_t)replicate,
+               stream_word(index_tag((int[AXES]){0}, book->base.epoch), 3, replicate), w);
+  for (int axis = 0; axis < AXES; axis++)
+    index[axis] = s->summed[axis] ? (int)(-log2((w[axis] + 0.5) * 0x1p-32) / TAIL_RATE) : 0;
+  index[BATCH] = (int)smaller((size_t)index[BATCH], (size_t)closing_level(s, &book->base));
+}
+
+masga_status add_replicates(const study *s, ledger *book, double replicates, bool *possible,
+                            masga_error *error) {
+  *possible = true;
+  for (; (double)book->replicates < replicates && *possible; book->replicates++) {
+    int top[AXES], at[AXES];
+    draw_index(s, book, book->replicates, top);
+    for (at[HORIZON] = 0; at[HORIZON] <= top[HORIZON]; at[HORIZON]++) {
+      for (at[STEP] = 0; at[STEP] <= top[STEP]; at[STEP]++) {
+        for (at[BATCH] = 0; at[BATCH] <= top[BATCH]; at[BATCH]++) {
+          level *l;
+          TRY(add_level(book, s, at, &l, error));
+          if (l)
+            l->target += REPLICATE_BLOCK;
+          *possible &= l != NULL;
+        }
+      }
+    }
+  }
+  return MASGA_OK;
+}

@@ -1,0 +1,247 @@
+#include "base/scope.h"
+#include "options/table.h"
+
+#include <errno.h>
+#include <omp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+masga_options default_options(void) {
+  return (masga_options){
+      .temperature = 1, .rate = 1, .seed = 1, .samples = 1024, .max_level = 3, .hooks.size = 1};
+}
+
+static const option_entry *find_option(const char *name) {
+  const option_entry *entry;
+  for (size_t i = 0; (entry = option_at(i)) && strcmp(entry->info.name, name) != 0; i++)
+    ;
+  return entry;
+}
+
+const char *option_word(const char *name, int choice, char out[WORD_SIZE]) {
+  const char *words = find_option(name)->info.value;
+  while (choice--)
+    words += strcspn(words, "|") + 1;
+  snprintf(out, WORD_SIZE, "%.*s", (int)strcspn(words, "|"), words);
+  return out;
+}
+
+/* The position of a word in "a|b|c", or -1. */
+static int find_word(const char *words, const char *wanted, size_t length) {
+  for (int choice = 0;; choice++) {
+    const size_t size = strcspn(words, "|");
+    if (size == length && !strncmp(words, wanted, length))
+      return choice;
+    if (!words[size])
+      return -1;
+    words += size + 1;
+  }
+}
+
+/* Reads a number that ends at a comma or at the end of the text, and steps over it. */
+static bool read_number(const char **cursor, double low, double high, double *out) {
+  char *end;
+  *out = strtod(*cursor, &end);
+  const bool valid = end != *cursor && (!*end || *end == ',') && *out >= low && *out <= high;
+  *cursor = end;
+  return valid;
+}
+
+static bool parse_count(const option_entry *entry, const char *value, uint64_t *out) {
+  double number;
+  const char *end = value;
+  if (!read_number(&end, entry->low, entry->high, &number) || *end || number != floor(number))
+    return false;
+  /* Plain digits are read as an integer: a seed may need all 64 bits. */
+  const bool digits = !value[strspn(value, "0123456789")];
+  errno = 0;
+  const uint64_t count = digits ? strtoull(value, NULL, 10) : (uint64_t)fmin(number, 0x1p53);
+  if (errno || (!digits && number > 0x1p53))
+    return false;
+  *out = count;
+  return true;
+}
+
+/* A list of words, each at most once, or of small whole numbers. */
+static bool parse_list(const option_entry *entry, const char *value, int_list *out) {
+  int_list list = {0};
+  do {
+    int item;
+    if (entry->type == TAKES_WORDS) {
+      item = find_word(entry->info.value, value, strcspn(value, ","));
+      value += strcspn(value, ",");
+    } else {
+      double number;
+      const bool valid = read_number(&value, entry->low, entry->high, &number);
+      item = valid && number == floor(number) ? (int)number : -1;
+    }
+    for (size_t i = 0; entry->type != TAKES_INDEX && i < list.count; i++)
+      item = list.items[i] == item ? -1 : item;
+    if (item < 0 || list.count == MAX_LISTED_DEVICES)
+      return false;
+    list.items[list.count++] = item;
+  } while (*value++);
+  *out = list;
+  return true;
+}
+
+static bool parse_index(const option_entry *entry, const char *value, index_list *out) {
+  int_list list;
+  if (!parse_list(entry, value, &list) || list.count < 2 || list.count > 3 ||
+      out->count == MAX_INDICES)
+    return false;
+  memcpy(out->items[out->count++], list.items, sizeof *out->items);
+  return true;
+}
+
+static bool parse_prior(const char *value, prior_option *out) {
+  prior_option prior = {!strcmp(value, "mixture") ? PRIOR_MIXTURE : PRIOR_AUTO, 0, 1};
+  if (!strncmp(value, "normal:", 7)) {
+    value += 7;
+    prior.kind = PRIOR_NORMAL;
+    if (!read_number(&value, -1e100, 1e100, &prior.mean) || *value++ != ',' ||
+        !read_number(&value, 1e-100, 1e100, &prior.sd) || *value)
+      return false;
+  } else if (prior.kind == PRIOR_AUTO && strcmp(value, "auto") != 0) {
+    return false;
+  }
+  *out = prior;
+  return true;
+}
+
+/* Leaves the field alone if the value is bad. */
+static bool parse_value(const option_entry *entry, const char *value, void *field) {
+  double number;
+  int choice;
+  switch (entry->type) {
+  case TAKES_NOTHING:
+  case TAKES_WORD:
+    choice = find_word(entry->info.value ? entry->info.value : "false|true", value, strlen(value));
+    if (choice >= 0 && entry->type == TAKES_WORD)
+      *(int *)field = choice;
+    else if (choice >= 0)
+      *(bool *)field = choice;
+    return choice >= 0;
+  case TAKES_TEXT:
+    if (*value)
+      *(const char **)field = value;
+    return *value;
+  case TAKES_NUMBER:
+    if (!read_number(&value, entry->low, entry->high, &number) || *value)
+      return false;
+    *(double *)field = number;
+    return true;
+  case TAKES_COUNT:
+    return parse_count(entry, value, field);
+  case TAKES_PRIOR:
+    return parse_prior(value, field);
+  case TAKES_INDEX:
+    return parse_index(entry, value, field);
+  default:
+    return parse_list(entry, value, field);
+  }
+}
+
+static masga_status reject(const option_entry *entry, const char *value, masga_error *error) {
+  const char *name = entry->info.name;
+  if (entry->type == TAKES_NUMBER || entry->type == TAKES_COUNT)
+    return FAIL(error, MASGA_ERROR_USAGE, "--%s takes a %snumber from %.10g to %.10g, not '%s'",
+                name, entry->type == TAKES_COUNT ? "whole " : "", entry->low, entry->high, value);
+  return FAIL(error, MASGA_ERROR_USAGE, "--%s takes %s%s%s, not '%s'", name,
+              entry->type == TAKES_WORDS ? "a list, without repeats, of " : "",
+              entry->info.value ? entry->info.value : "true or false",
+              entry->type == TAKES_PRIOR   ? " with SD above 0"
+              : entry->type == TAKES_INDEX ? " with levels from 0 to 30"
+                                           : "",
+              value);
+}
+
+masga_status masga_options_set(masga_options *options, const char *name, const char *value,
+                               masga_error *error) {
+  if (!options || !name)
+    return FAIL(error, MASGA_ERROR_USAGE, "no options or no name were given");
+  const option_entry *entry = find_option(name);
+  if (!entry)
+    return FAIL(error, MASGA_ERROR_USAGE, "there is no option --%s", name);
+  if (!value)
+    value = entry->type == TAKES_NOTHING ? "true" : "";
+  setting *settings =
+      pool_grow(&options->memory, options->settings, options->setting_count, sizeof *settings);
+  const char *copy = pool_string(&options->memory, value, strlen(value));
+  if (!settings || !copy)
+    return out_of_memory(error);
+  const scope entered = scope_enter();
+  const masga_status status = parse_value(entry, copy, (char *)options + entry->offset)
+                                  ? MASGA_OK
+                                  : reject(entry, value, error);
+  scope_leave(entered);
+  options->settings = settings;
+  if (status == MASGA_OK)
+    settings[options->setting_count++] = (setting){entry->info.name, copy};
+  return status;
+}
+
+masga_status copy_options(masga_options *to, const masga_options *from, masga_error *error) {
+  *to = default_options();
+  if (!from)
+    return MASGA_OK;
+  to->hooks = from->hooks;
+  for (size_t i = 0; i < from->setting_count; i++)
+    TRY(masga_options_set(to, from->settings[i].name, from->settings[i].value, error));
+  return MASGA_OK;
+}
+
+bool option_given(const masga_options *options, const char *name) {
+  for (size_t i = 0; i < options->setting_count; i++)
+    if (!strcmp(options->settings[i].name, name))
+      return true;
+  return false;
+}
+
+int thread_count(const masga_options *options) {
+  return options->threads ? (int)options->threads : omp_get_max_threads();
+}
+
+masga_status masga_options_create(masga_options **options, masga_error *error) {
+  if (!options)
+    return FAIL(error, MASGA_ERROR_USAGE, "no place for the options was given");
+  *options = malloc(sizeof **options);
+  if (!*options)
+    return out_of_memory(error);
+  **options = default_options();
+  return MASGA_OK;
+}
+
+void masga_options_free(masga_options *options) {
+  if (options)
+    pool_free(&options->memory);
+  free(options);
+}
+
+void masga_options_on_progress(masga_options *options, masga_progress_callback *callback,
+                               void *user) {
+  if (options)
+    options->hooks.progress = callback, options->hooks.progress_user = user;
+}
+
+void masga_options_on_cancel(masga_options *options, masga_cancel_callback *callback, void *user) {
+  if (options)
+    options->hooks.cancel = callback, options->hooks.cancel_user = user;
+}
+
+void masga_options_on_notice(masga_options *options, masga_notice_callback *callback, void *user) {
+  if (options)
+    options->hooks.notice = callback, options->hooks.notice_user = user;
+}
+
+masga_status masga_options_set_team(masga_options *options, int rank, int size, int local_rank,
+                                    masga_combine_callback *combine, void *user,
+                                    masga_error *error) {
+  if (!options || rank < 0 || rank >= size || local_rank < 0 || !combine)
+    return FAIL(error, MASGA_ERROR_USAGE, "a team needs 0 <= rank < size and a way to combine");
+  option_hooks *hooks = &options->hooks;
+  hooks->rank = rank, hooks->size = size, hooks->local_rank = local_rank;
+  hooks->combine = combine, hooks->combine_user = user;
+  return MASGA_OK;
+}

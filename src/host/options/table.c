@@ -1,0 +1,97 @@
+#include "options/table.h"
+
+#define AT(field) offsetof(masga_options, field)
+
+// clang-format off
+static const option_entry entries[] = {
+  {{"target", "NAME|N", "response column, by name or 1-based number; the last", "Data"},
+   TAKES_TEXT, AT(target), 0, 0},
+  {{"positive", "VALUE", "the event modelled, against all other values", "Data"},
+   TAKES_TEXT, AT(positive), 0, 0},
+  {{"columns", "A,B", "use only these predictors", "Data"}, TAKES_TEXT, AT(columns), 0, 0},
+  {{"drop", "A,B", "leave these columns out", "Data"}, TAKES_TEXT, AT(drop), 0, 0},
+  {{"categorical", "A,B", "make indicators of these columns, whatever they hold", "Data"},
+   TAKES_TEXT, AT(categorical), 0, 0},
+  {{"standardize", "none|continuous|all", "centre predictors and divide by their sd", "Data"},
+   TAKES_WORD, AT(standardize), 0, 0},
+  {{"no-intercept", NULL, "add no intercept", "Data"}, TAKES_NOTHING, AT(no_intercept), 0, 0},
+  {{"missing", "error|drop", "what a row with a missing value gets", "Data"},
+   TAKES_WORD, AT(missing), 0, 0},
+
+  {{"format", "auto|csv|libsvm|npy", "kind of file", "Reading"}, TAKES_WORD, AT(format), 0, 0},
+  {{"delimiter", "auto|comma|semicolon|tab|pipe|space", "what separates cells", "Reading"},
+   TAKES_WORD, AT(delimiter), 0, 0},
+  {{"decimal", "auto|point|comma", "decimal mark", "Reading"}, TAKES_WORD, AT(decimal), 0, 0},
+  {{"thousands", "none|comma|point|space|apostrophe", "what groups digits", "Reading"},
+   TAKES_WORD, AT(thousands), 0, 0},
+  {{"header", "auto|yes|no", "whether the first row names the columns", "Reading"},
+   TAKES_WORD, AT(header), 0, 0},
+  {{"skip", "N", "lines to pass over at the top", "Reading"}, TAKES_COUNT, AT(skip), 0, 1e9},
+  {{"encoding", "NAME", "character set, by its iconv name", "Reading"},
+   TAKES_TEXT, AT(encoding), 0, 0},
+
+  {{"model", "logistic|probit|poisson|linear|mixture|ou", "the likelihood", "Model"},
+   TAKES_WORD, AT(model), 0, 0},
+  {{"prior", "auto|normal:MEAN,SD|mixture", "auto is weakly informative in any units", "Model"},
+   TAKES_PRIOR, AT(prior), 0, 0},
+  {{"noise-sd", "SD", "known noise of linear (1) and mixture (the root of 5)", "Model"},
+   TAKES_NUMBER, AT(noise_sd), 1e-100, 1e100},
+  {{"rate", "A", "mean reversion of ou; 1", "Model"}, TAKES_NUMBER, AT(rate), 1e-100, 1e100},
+
+  {{"quantity", "mean|sd|norm2|norm|lognorm|exp|predict", "a list; mean,sd", "Results"},
+   TAKES_WORDS, AT(quantities), 0, 0},
+  {{"rel-eps", "E", "RMSE of each result as a share of its posterior sd; 0.01", "Results"},
+   TAKES_NUMBER, AT(rel_eps), 1e-100, 1e100},
+  {{"eps", "E", "RMSE of each result in its own units, instead", "Results"},
+   TAKES_NUMBER, AT(eps), 1e-100, 1e100},
+  {{"interval", "normal|chebyshev", "how the 95% confidence interval is made", "Results"},
+   TAKES_WORD, AT(interval), 0, 0},
+
+  {{"chain", "auto|fitted|plain|cv", "auto is fitted for the regressions", "Method"},
+   TAKES_WORD, AT(chain), 0, 0},
+  {{"method", "masga|amlmc-batch|amlmc-step|mimc|mc|ula|unbiased", "the estimator", "Method"},
+   TAKES_WORD, AT(method), 0, 0},
+  {{"index-set", "adaptive|square", "the paper's set is the square", "Method"},
+   TAKES_WORD, AT(index_set), 0, 0},
+  {{"h0", "H", "step of the base level", "Method"}, TAKES_NUMBER, AT(h0), 1e-100, 1e100},
+  {{"s0", "S", "batch of the base level", "Method"}, TAKES_COUNT, AT(s0), 1, MAX_BATCH},
+  {{"steps", "K", "steps of the base level; fixes the time at K * H", "Method"},
+   TAKES_COUNT, AT(steps), 1, MAX_STEPS},
+  {{"start", "mode|zero|FILE", "where the chains start", "Method"}, TAKES_TEXT, AT(start), 0, 0},
+  {{"sampling", "with|without", "replacement", "Method"}, TAKES_WORD, AT(sampling), 0, 0},
+  {{"temperature", "T", "scales the noise variance; 1. 0 is SGD", "Method"},
+   TAKES_NUMBER, AT(temperature), 0, 1e12},
+
+  {{"backend", "auto|cuda|cpu|reference", "auto takes a GPU if there is one", "Running"},
+   TAKES_WORD, AT(backend), 0, 0},
+  {{"device", "N,N", "the GPUs that share the run", "Running"}, TAKES_DEVICES, AT(devices), 0, 1023},
+  {{"threads", "N", "CPU threads; all", "Running"}, TAKES_COUNT, AT(threads), 1, 1024},
+  {{"simd", "auto|avx512|avx2|portable", "instruction set of the cpu back end", "Running"},
+   TAKES_WORD, AT(simd), 0, 0},
+  {{"precision", "auto|single|double", "of the chains' arithmetic", "Running"},
+   TAKES_WORD, AT(precision), 0, 0},
+  {{"seed", "N", "fixes every digit of the run; 1", "Running"}, TAKES_COUNT, AT(seed), 0, 0x1p64},
+  {{"max-time", "SECONDS", "stop sampling then, with what has been reached", "Running"},
+   TAKES_NUMBER, AT(max_time), 1e-9, 1e12},
+  {{"checkpoint", "FILE", "save the run as it goes, and resume from it", "Running"},
+   TAKES_TEXT, AT(checkpoint), 0, 0},
+
+  {{"samples", "N", "for levels and sample; 1024", "Other commands"},
+   TAKES_COUNT, AT(samples), 1, 1e12},
+  {{"index", "L1,L2[,L3]", "for levels: batch, step and horizon; repeatable", "Other commands"},
+   TAKES_INDEX, AT(indices), 0, 30},
+  {{"max-level", "L", "for levels: every index up to L; 3", "Other commands"},
+   TAKES_COUNT, AT(max_level), 0, 15},
+  {{"rows", "N", "for generate", "Other commands"}, TAKES_COUNT, AT(rows), 1, 1e8},
+  {{"dim", "N", "for generate: predictors, or cells in a row", "Other commands"},
+   TAKES_COUNT, AT(dim), 1, MAX_DIM},
+};
+// clang-format on
+
+const option_entry *option_at(size_t number) {
+  return number < sizeof entries / sizeof *entries ? &entries[number] : NULL;
+}
+
+const masga_option_info *masga_option_describe(size_t number) {
+  return option_at(number) ? &entries[number].info : NULL;
+}

@@ -1,0 +1,16 @@
+/* Inline SVG for the report. Colours come from the page's classes. */
+#pragma once
+
+#include "report/result.h"
+
+/* The size of the mean, or the variance, against the level on each axis, beside its theory. */
+void chart_decay(const masga_result *r, bool variance, text *out);
+
+/* Samples at each index, against the sum of its levels. */
+void chart_samples(const masga_result *r, text *out);
+
+/* One row of an interval plot from `low` to `high`. `sd` is NaN if it was not estimated. */
+void chart_interval(const masga_expectation *e, double sd, double low, double high, text *out);
+
+/* The shares of the squared tolerance that variance and bias take. */
+void chart_budget(const estimate_summary *e, text *out);

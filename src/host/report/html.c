@@ -1,0 +1,161 @@
+/* The result as one self-contained page: no scripts, and nothing fetched. */
+#include "report/charts.h"
+#include "report/report.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MAX_SHOWN = 300 };
+
+/* Every rule is under .masga, so that the page can be embedded in a notebook. */
+static const char STYLE[] =
+    ".masga{font:15px/1.45 "
+    "system-ui,sans-serif;color:#1c2430;background:#fff;max-width:68rem;margin:auto;padding:1rem;"
+    "overflow-wrap:anywhere}"
+    ".masga h1{font-size:1.4rem;margin:0}.masga h2{font-size:1.1rem;margin:1.6rem 0 .3rem}"
+    ".masga p{margin:.4rem 0}.masga .note{color:#556070;font-size:.9rem}"
+    ".masga .good,.masga .bad{padding:.5rem .8rem;border-left:4px solid #1b7f4b;background:#eaf6ef}"
+    ".masga .bad{border-color:#b3261e;background:#fcecea}"
+    ".masga .scroll{overflow-x:auto}.masga "
+    "table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}"
+    ".masga th,.masga td{padding:.1rem .5rem;text-align:right;white-space:nowrap;border-bottom:1px "
+    "solid #e6e9ee}"
+    ".masga td:first-child,.masga th:first-child{text-align:left;white-space:normal;min-width:6rem}"
+    ".masga .plot{width:38%;min-width:7rem;text-align:center}.masga "
+    ".budget{width:12%;min-width:4rem}"
+    ".masga .strip{display:block;width:100%;height:20px}"
+    ".masga .charts{display:grid;grid-template-columns:repeat(auto-fit,minmax(17rem,1fr));gap:1rem}"
+    ".masga figure{margin:0;max-width:30rem}.masga figcaption{font-weight:600}.masga svg "
+    "text{font-size:11px;fill:#556070}"
+    ".masga .batch{color:#0b5cad}.masga .step{color:#d9730d}.masga .horizon{color:#1b7f4b}.masga "
+    ".mixed{color:#7a8494}"
+    ".masga .grid{color:#cfd5de}.masga .spread{color:#a9c8e8}.masga .track{color:#e6e9ee}"
+    ".masga rect,.masga circle{fill:currentColor}.masga path,.masga "
+    "line{stroke:currentColor;stroke-width:1.6;fill:none}"
+    ".masga .grid{stroke-width:1}.masga .theory{stroke-dasharray:4 4;stroke-width:1}"
+    ".masga pre{white-space:pre-wrap;background:#f3f5f8;padding:.6rem}"
+    "@media(max-width:40rem){.masga{font-size:13px;padding:.4rem}.masga .wide{display:none}.masga "
+    "th,.masga td{padding:.1rem .25rem}}";
+
+static void add_escaped(text *out, const char *before, const char *s, const char *after) {
+  text_add(out, before);
+  for (; *s; s++) {
+    if (strchr("<>&\"'", *s))
+      text_printf(out, "&#%d;", *s);
+    else
+      text_append(out, (unsigned char)*s < 0x20 ? "?" : s, 1);
+  }
+  text_add(out, after);
+}
+
+static void add_sentence(const masga_result *r, void (*describe)(const masga_result *, text *),
+                         const char *tag, text *out) {
+  text line = {0};
+  describe(r, &line);
+  out->failed |= line.failed;
+  if (!line.failed)
+    add_escaped(out, tag, line.bytes, "</p>\n");
+  text_free(&line);
+}
+
+static void plot_range(const estimate_summary *first, const estimate_summary *sds, size_t count,
+                       double *low, double *high) {
+  *low = INFINITY, *high = -INFINITY;
+  for (size_t k = 0; k < count; k++) {
+    const masga_expectation *e = &first[k].shown;
+    const double reach =
+        fmax(sds ? 2 * sds[k].shown.value : 0, isfinite(e->rmse) ? e->upper - e->value : 0);
+    if (isfinite(e->value + reach))
+      *low = fmin(*low, e->value - reach), *high = fmax(*high, e->value + reach);
+  }
+  if (*low > *high)
+    *low = *high = 0;
+  const double margin = *high > *low ? 0.03 * (*high - *low) : 1;
+  *low -= margin, *high += margin;
+}
+
+/* `sds` is NULL, or goes beside the means. */
+static void add_estimates(const masga_result *r, const estimate_summary *first,
+                          const estimate_summary *sds, text *out) {
+  const size_t all = quantity_size(r, first), count = all < MAX_SHOWN ? all : MAX_SHOWN;
+  double low, high;
+  plot_range(first, sds, count, &low, &high);
+  text_printf(
+      out,
+      "<h2>%s %s%s</h2>\n<p class='note'>%s<span class='batch'>■</span> the estimate, with the "
+      "95%% confidence interval of its Monte Carlo error. "
+      "<span class='wide'>The error budget is the squared tolerance: <span class='batch'>■</span> "
+      "variance, <span class='step'>■</span> squared bias.</span></p>\n",
+      r->posterior ? "Posterior" : "Chain (not the posterior):", first->shown.quantity,
+      sds ? " and sd" : "",
+      sds ? "<span class='spread'>■</span> mean ± 2 sd of the distribution. " : "");
+  text_printf(out,
+              "<div class='scroll'><table><tr><th>name<th>%s%s<th class='plot'>%.6g to %.6g<th "
+              "class='wide'>RMSE%s<th class='budget wide'>error budget\n",
+              first->shown.quantity, sds ? "<th>sd" : "", low, high,
+              sds ? "<th class='wide'>RMSE of sd" : "");
+  for (size_t k = 0; k < count; k++) {
+    const masga_expectation *e = &first[k].shown;
+    char cell[NUMBER_TEXT];
+    add_escaped(out, "<tr><td>", e->name, "<td>");
+    text_add(out, format_value(e->value, e->rmse, cell));
+    if (sds)
+      text_printf(out, "<td>%s", format_value(sds[k].shown.value, sds[k].shown.rmse, cell));
+    text_add(out, "<td class='plot'>");
+    chart_interval(e, sds ? sds[k].shown.value : NAN, low, high, out);
+    text_printf(out, "<td class='wide'>%s", format_error(e->rmse, cell));
+    if (sds)
+      text_printf(out, "<td class='wide'>%s", format_error(sds[k].shown.rmse, cell));
+    text_add(out, "<td class='wide'>");
+    chart_budget(&first[k], out);
+    text_add(out, "\n");
+  }
+  text_add(out, "</table></div>\n");
+  if (count < all)
+    text_printf(out, "<p class='note'>The first %zu of %zu; --csv and --json have them all.</p>\n",
+                count, all);
+}
+
+static void add_levels(const masga_result *r, text *out) {
+  add_escaped(out, "<h2>Levels</h2>\n<p class='note'>For ", r->first_estimate,
+              ". Along <span class='batch'>● batch</span>, <span class='step'>● step</span> and "
+              "<span class='horizon'>● horizon</span>; <span class='mixed'>● other indices</span>. "
+              "Dashes are the theoretical slopes, α = 1 and β = 2.</p>\n<div class='charts'>\n");
+  chart_decay(r, false, out);
+  chart_decay(r, true, out);
+  chart_samples(r, out);
+  text_printf(out,
+              "</div>\n<details%s><summary>Table of levels</summary><div "
+              "class='scroll'><table><tr><th>index<th>samples<th>mean<th>variance<th>kurtosis<th>"
+              "rows drawn\n",
+              r->estimate_count ? "" : " open");
+  for (const level_summary *l = r->levels; l < r->levels + r->level_count; l++)
+    text_printf(out, "<tr><td>(%d,%d,%d)<td>%.0f<td>%.6g<td>%.2e<td>%.1f<td>%.3g\n", l->index[0],
+                l->index[1], l->index[2], l->samples, l->mean, l->variance, l->kurtosis,
+                l->samples * l->cost);
+  text_add(out, "</table></div></details>\n");
+}
+
+void render_html(const masga_result *r, text *out) {
+  add_escaped(out,
+              "<!DOCTYPE html>\n<html lang='en'><head><meta charset='utf-8'><meta name='viewport' "
+              "content='width=device-width,initial-scale=1'>\n<title>masga: ",
+              r->label, "</title></head>\n");
+  text_printf(out, "<body><main class='masga'><style>%s</style>\n<h1>masga %s</h1>\n", STYLE,
+              r->subcommand);
+  add_sentence(r, describe_data, "<p>", out);
+  add_sentence(r, describe_outcome,
+               r->outcome == MASGA_CONVERGED ? "<p class='good'>" : "<p class='bad'>", out);
+  for (size_t k = 0; k < r->warnings.count; k++)
+    add_escaped(out, k ? "<li>" : "<h2>Warnings</h2>\n<ul><li>", r->warnings.lines[k],
+                k + 1 < r->warnings.count ? "\n" : "</ul>\n");
+  const estimate_summary *means = find_quantity(r, "mean"),
+                         *sds = means ? find_quantity(r, "sd") : NULL;
+  for (size_t k = 0; k < r->estimate_count; k += quantity_size(r, &r->estimates[k]))
+    if (&r->estimates[k] != sds)
+      add_estimates(r, &r->estimates[k], &r->estimates[k] == means ? sds : NULL, out);
+  add_levels(r, out);
+  add_escaped(out, "<h2>To repeat the run</h2>\n<pre>", r->command, "</pre>\n");
+  add_sentence(r, describe_run, "<p class='note'>", out);
+  text_printf(out, "<p class='note'>masga %s</p>\n</main></body></html>\n", masga_version());
+}

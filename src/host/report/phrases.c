@@ -1,0 +1,71 @@
+#include "report/report.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define SETTING(key) config_text(r, key, (char[NUMBER_TEXT]){0})
+
+static void finish(text *out) {
+  if (!out->failed)
+    make_printable(out->bytes);
+}
+
+void describe_data(const masga_result *r, text *out) {
+  out->size = 0;
+  text_printf(out, "%s: %s model", r->label, SETTING("model"));
+  if (r->target)
+    text_printf(out, " for %s%s%s", r->target, r->event ? " = " : "", r->event ? r->event : "");
+  if (r->rows)
+    text_printf(out, ", %zu row%s", r->rows, r->rows == 1 ? "" : "s");
+  if (r->dropped)
+    text_printf(out, " (%zu dropped)", r->dropped);
+  text_printf(out, ", %zu coefficient%s", r->coefficients, r->coefficients == 1 ? "" : "s");
+  if (*SETTING("prior"))
+    text_printf(out, ", prior %s", SETTING("prior"));
+  if (strcmp(SETTING("standardize"), "none") != 0)
+    text_printf(out, ", %s columns standardised", SETTING("standardize"));
+  finish(out);
+}
+
+void describe_run(const masga_result *r, text *out) {
+  out->size = 0;
+  text_printf(out, "%s on the %s chain; base: batch %s, %s steps of %g; %s (%s); seed %s",
+              SETTING("method"), SETTING("chain"), SETTING("s0"), SETTING("steps"),
+              strtod(SETTING("h0"), NULL), SETTING("backend"), SETTING("device"), SETTING("seed"));
+  finish(out);
+}
+
+void describe_outcome(const masga_result *r, text *out) {
+  out->size = 0;
+  const bool partial = r->uncontrolled[0] || r->uncontrolled[1] || r->uncontrolled[2];
+  if (r->outcome != MASGA_CONVERGED)
+    text_printf(out, "NOT CONVERGED: %s. ", r->reason);
+  else if (r->estimate_count && *SETTING("eps"))
+    text_printf(out, "Converged: every RMSE is at most %s", SETTING("eps"));
+  else if (r->estimate_count)
+    text_printf(out, "Converged: every RMSE is at most %s of that quantity's sd",
+                SETTING("rel_eps"));
+  if (r->outcome == MASGA_CONVERGED && r->estimate_count)
+    text_add(out,
+             partial ? ", apart from the biases that this method leaves uncontrolled. " : ". ");
+  text_printf(out, "%.3g row gradients in %.2f s.", r->row_gradients,
+              r->read_seconds + r->fit_seconds + r->sample_seconds);
+  finish(out);
+}
+
+const char *format_value(double value, double error, char out[NUMBER_TEXT]) {
+  const double digits = error == 0 ? 10
+                        : isfinite(error) && value != 0
+                            ? floor(log10(fabs(value))) - floor(log10(error)) + 2
+                            : 4;
+  snprintf(out, NUMBER_TEXT, isfinite(value) ? "%#.*g" : "?", (int)fmin(fmax(digits, 2), 12),
+           value);
+  return out;
+}
+
+const char *format_error(double error, char out[NUMBER_TEXT]) {
+  snprintf(out, NUMBER_TEXT, isfinite(error) ? "%.1e" : "?", error);
+  return out;
+}

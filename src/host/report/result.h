@@ -1,0 +1,74 @@
+/* A result: plain data, which outlives the problem that it came from. */
+#pragma once
+
+#include "base/notes.h"
+#include "base/text.h"
+
+typedef struct {
+  masga_expectation shown;
+  double tolerance;
+} estimate_summary;
+
+/* One sample of the first estimate's difference. */
+typedef struct {
+  int index[3];
+  double samples, mean, variance, kurtosis;
+  double fine_mean, fine_variance;
+  double check; /* above 1 if the level does not telescope with its neighbours */
+  double cost;  /* rows drawn for one sample */
+  double seconds;
+  bool precise, exact;
+} level_summary;
+
+/* Along an axis the mean falls like 2^(-alpha l), the variance like 2^(-beta l), and the cost grows
+ * like 2^(gamma l). NaN with fewer than two levels. */
+typedef struct {
+  double alpha, beta, gamma;
+} axis_rates;
+
+typedef enum { CONFIG_TEXT, CONFIG_NUMBER, CONFIG_COUNT, CONFIG_SWITCH } config_kind;
+
+typedef struct {
+  const char *key;
+  config_kind kind;
+  const char *text;
+  double number;
+} config_entry;
+
+struct masga_result {
+  pool memory;
+  const char *subcommand, *command;
+  masga_outcome outcome;
+  const char *reason;
+  notes warnings;
+  bool unsaved; /* the last write of the checkpoint failed */
+  const char *label, *target, *event, *first_estimate;
+  size_t rows, dropped, coefficients;
+  bool posterior; /* and not the chain at a fixed time or another temperature */
+  bool uncontrolled[3];
+  estimate_summary *estimates;
+  level_summary *levels;
+  config_entry *config;
+  size_t estimate_count, level_count, config_count;
+  axis_rates rates[3];
+  double rows_drawn, row_gradients;
+  double read_seconds, fit_seconds, sample_seconds;
+};
+
+/* NULL if memory ran out. */
+masga_result *new_result(void);
+
+const char *axis_name(int axis);
+const char *outcome_name(masga_outcome outcome);
+
+/* A setting as text; "" if it is not in force. */
+const char *config_text(const masga_result *r, const char *key, char buffer[NUMBER_TEXT]);
+
+/* The estimates of one quantity are consecutive. These find the first, or NULL, and their number.
+ */
+const estimate_summary *find_quantity(const masga_result *r, const char *quantity);
+size_t quantity_size(const masga_result *r, const estimate_summary *first);
+
+static inline bool on_axis(const level_summary *l, int axis) {
+  return l->index[axis] && l->index[axis] == l->index[0] + l->index[1] + l->index[2];
+}

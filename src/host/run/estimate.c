@@ -1,0 +1,62 @@
+/* masga_estimate: the driver decides, waves sample, and the checkpoint follows. */
+#include "run/resume.h"
+#include "run/summary.h"
+
+#include <stdio.h>
+
+static const double CHECKPOINT_SECONDS = 2;
+
+typedef struct {
+  run_identity id;
+  double saved;        /* when */
+  masga_error failure; /* of the latest save */
+} saver;
+
+/* A disk that fills during a run does not end it: the samples are worth more than their copy. */
+static void save(const session *s, saver *file) {
+  const bool worked = file->failure.status == MASGA_OK;
+  file->failure.status = save_run(s, &file->id, &file->failure);
+  if (worked && file->failure.status != MASGA_OK)
+    notify(&s->problem->options, file->failure.message);
+  file->saved = clock_seconds();
+}
+
+static masga_status estimate(session *s, void *result, masga_error *error) {
+  const masga_options *o = &s->problem->options;
+  saver file = {.saved = -INFINITY};
+  if (o->checkpoint || o->hooks.size > 1) {
+    file.id = identify_run(s);
+    TRY(resume_run(s, &file.id, error));
+  }
+  if (s->book.count) {
+    char line[512];
+    snprintf(line, sizeof line, "resuming from the checkpoint, which holds %.3g row gradients",
+             gradients_spent(&s->book));
+    notify(o, line);
+  } else {
+    TRY(start_run(&s->plan, &s->book, error));
+  }
+  verdict v = {VERDICT_CONTINUE, 0, ""};
+  while (v.kind == VERDICT_CONTINUE && s->stopped == RUNNING) {
+    if (work_pending(&s->book) == 0) {
+      TRY(decide(&s->plan, &s->book, &v, error));
+      s->planned_work = v.planned_work;
+      continue;
+    }
+    TRY(sample_wave(s, error));
+    if (o->checkpoint && clock_seconds() - file.saved >= CHECKPOINT_SECONDS)
+      save(s, &file);
+  }
+  if (o->checkpoint)
+    save(s, &file);
+  return summarise_estimate(s, &v, file.failure.status == MASGA_OK ? NULL : file.failure.message,
+                            result, error);
+}
+
+masga_status masga_estimate(masga_problem *problem, masga_result **result, masga_error *error) {
+  if (result)
+    *result = NULL;
+  if (!problem || !result)
+    return FAIL(error, MASGA_ERROR_USAGE, "no problem or no place for the result was given");
+  return in_session(problem, estimate, result, error);
+}

@@ -1,0 +1,72 @@
+/* masga_levels: a fixed number of samples at chosen indices, one index at a time. */
+#include "run/summary.h"
+
+static masga_status add_listed(session *s, masga_error *error) {
+  const index_list *listed = &s->problem->options.indices;
+  for (size_t i = 0; i < listed->count; i++) {
+    const int *index = listed->items[i];
+    level *l;
+    TRY(add_level(&s->book, &s->plan, index, &l, error));
+    if (!l && index[BATCH] > closing_level(&s->plan, &s->book.base))
+      return FAIL(error, MASGA_ERROR_USAGE,
+                  "--index %d,%d: the batch axis ends at level %d, where the gradient of all %u "
+                  "rows is exact",
+                  index[BATCH], index[STEP], closing_level(&s->plan, &s->book.base), s->plan.rows);
+    if (!l)
+      return FAIL(error, MASGA_ERROR_USAGE,
+                  "--index %d,%d,%d is past the limits on steps and rows in one sample",
+                  index[BATCH], index[STEP], index[HORIZON]);
+  }
+  return MASGA_OK;
+}
+
+/* The square of batch and step levels, and the horizon axis, as far as the method refines them. */
+static masga_status add_all(session *s, masga_error *error) {
+  int top[AXES];
+  for (int axis = 0; axis < AXES; axis++)
+    top[axis] = s->plan.summed[axis] ? (int)s->problem->options.max_level : 0;
+  top[BATCH] = (int)smaller((size_t)top[BATCH], (size_t)closing_level(&s->plan, &s->book.base));
+  const int square = (top[BATCH] + 1) * (top[STEP] + 1);
+  for (int k = 0; k < square + top[HORIZON]; k++) {
+    const int index[AXES] = {k < square ? k % (top[BATCH] + 1) : 0,
+                             k < square ? k / (top[BATCH] + 1) : 0,
+                             k < square ? 0 : k - square + 1};
+    level *l;
+    TRY(add_level(&s->book, &s->plan, index, &l, error));
+    if (!l)
+      return FAIL(error, MASGA_ERROR_USAGE,
+                  "index %d,%d,%d is past the limits on steps and rows in one sample; give a "
+                  "smaller --max-level or --steps",
+                  index[BATCH], index[STEP], index[HORIZON]);
+  }
+  return MASGA_OK;
+}
+
+static masga_status tabulate(session *s, void *result, masga_error *error) {
+  const masga_options *o = &s->problem->options;
+  if (o->samples < 2)
+    return FAIL(error, MASGA_ERROR_USAGE, "a variance needs --samples 2 or more");
+  if (o->indices.count && option_given(o, "max-level"))
+    return FAIL(error, MASGA_ERROR_USAGE, "give --index or --max-level, not both");
+  TRY(choose_base(s, error));
+  TRY(o->indices.count ? add_listed(s, error) : add_all(s, error));
+  s->book.phase = PHASE_MAIN;
+  for (size_t i = 0; i < s->book.count; i++)
+    s->planned_work += (double)o->samples * s->book.levels[i].cost.work;
+  for (level *l = s->book.levels; l < s->book.levels + s->book.count; l++) {
+    path_plan path; /* packed now, so that the level's time is that of sampling alone */
+    plan_path(s->problem, &s->book.base, l->index, &path);
+    TRY(pack_records(&s->problem->memory, &s->problem->process, path.precise, error));
+    l->target = o->samples;
+    TRY(sample_to_targets(s, error));
+  }
+  return summarise_levels(s, result, error);
+}
+
+masga_status masga_levels(masga_problem *problem, masga_result **result, masga_error *error) {
+  if (result)
+    *result = NULL;
+  if (!problem || !result)
+    return FAIL(error, MASGA_ERROR_USAGE, "no problem or no place for the result was given");
+  return in_session(problem, tabulate, result, error);
+}

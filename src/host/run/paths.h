@@ -1,0 +1,16 @@
+/* From an index of the estimator to a path for the kernels. */
+#pragma once
+
+#include "estimator/study.h"
+#include "problem/problem.h"
+
+/* Returns false for an index past the limits, or past the exact gradient. */
+bool plan_path(const masga_problem *p, const base_level *base, const int index[AXES],
+               path_plan *out);
+
+/* The study's cost function; `problem` is a masga_problem. */
+bool count_cost(const void *problem, const base_level *base, const int index[AXES],
+                sample_cost *out);
+
+/* The shadow chain's variance at the base level's horizon, as a share of the fitted Gaussian's. */
+double shadow_share(const masga_problem *p, const base_level *base);

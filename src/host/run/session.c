@@ -1,0 +1,112 @@
+/* Time, progress and cancellation. */
+#include "run/session.h"
+
+#include "base/scope.h"
+
+#include <stdio.h>
+
+static const double POLL_SECONDS = 0.002, PROGRESS_SECONDS = 0.2, LONG_RUN_SECONDS = 30;
+
+static void announce_long_run(session *s, double seconds) {
+  const struct {
+    double seconds;
+    const char *name;
+  } units[] = {
+      {31557600, "years"}, {86400, "days"}, {3600, "hours"}, {60, "minutes"}, {1, "seconds"}};
+  size_t k = 0;
+  while (k < 4 && seconds < 2 * units[k].seconds)
+    k++;
+  char line[256];
+  snprintf(line, sizeof line,
+           "this run will be long: about %.0f %s left, at least. A larger --rel-eps or --eps "
+           "shortens it, --max-time bounds it, and --checkpoint keeps it",
+           seconds / units[k].seconds, units[k].name);
+  notify(&s->problem->options, line);
+  s->announced = seconds;
+}
+
+static void report_progress(session *s, double now) {
+  const option_hooks *hooks = &s->problem->options.hooks;
+  const double left = fmax(s->planned_work - work_done(&s->book), work_pending(&s->book));
+  /* Until a wave has ended, all that is known of the speed is that the first is taking this long.
+   */
+  const double first_wave = fmax(s->wave_work, s->book.count ? 16 * s->book.levels->cost.work : 0);
+  const double seconds =
+      left * (s->work > 0 ? s->work_seconds / s->work : (now - s->began) / first_wave);
+  if (now - s->began > 1 && seconds > fmax(LONG_RUN_SECONDS, 4 * s->announced))
+    announce_long_run(s, seconds);
+  const bool pilot = s->book.phase == PHASE_PILOT;
+  const masga_progress progress = {pilot ? "pilot" : "sample", now - s->began,
+                                   pilot || !s->work ? NAN : seconds, gradients_spent(&s->book)};
+  if (hooks->progress)
+    hooks->progress(hooks->progress_user, &progress);
+}
+
+static bool poll_caller(void *context) {
+  session *s = context;
+  const double now = clock_seconds();
+  if (now - s->last_poll < POLL_SECONDS)
+    return false;
+  s->last_poll = now;
+  if (now - s->last_progress >= PROGRESS_SECONDS) {
+    s->last_progress = now;
+    report_progress(s, now);
+  }
+  s->stopped = caller_cancelled(&s->problem->options) ? CANCELLED
+               : now >= s->deadline                   ? OUT_OF_TIME
+                                                      : RUNNING;
+  return s->stopped != RUNNING;
+}
+
+masga_status in_session(masga_problem *problem, session_body *body, void *context,
+                        masga_error *error) {
+  const double now = clock_seconds(), limit = problem->options.max_time;
+  /* Reading and fitting count against the limit, but leave a moment for the first samples. */
+  const double allowed =
+      limit ? fmax(limit - problem->read_seconds - problem->fit_seconds, 0.1) : INFINITY;
+  session s = {.problem = problem,
+               .beat = {false, poll_caller, &s, pthread_self()},
+               .began = now,
+               .deadline = now + allowed,
+               .wave_work = 0x1p21};
+  const scope entered = scope_enter_with_blas();
+  masga_status status = describe_study(&s, error);
+  if (status == MASGA_OK)
+    status = ledger_create(&s.book, s.plan.first_base, error);
+  if (status == MASGA_OK)
+    status = body(&s, context, error);
+  scope_leave(entered);
+  pool_free(&s.book.memory);
+  pool_free(&s.memory);
+  return status;
+}
+
+masga_status combine_over_team(const session *s, void *bytes, size_t size, masga_error *error) {
+  const option_hooks *hooks = &s->problem->options.hooks;
+  if (hooks->size > 1 && hooks->combine(hooks->combine_user, bytes, size) != 0)
+    return FAIL(error, MASGA_ERROR_DEVICE, "the ranks could not exchange their samples");
+  return MASGA_OK;
+}
+
+masga_status sample_to_targets(session *s, masga_error *error) {
+  while (work_pending(&s->book) > 0 && s->stopped == RUNNING)
+    TRY(sample_wave(s, error));
+  return MASGA_OK;
+}
+
+masga_status choose_base(session *s, masga_error *error) {
+  const study *plan = &s->plan;
+  if (!plan->tunable[BATCH] && !plan->tunable[STEP] && !plan->tunable[HORIZON])
+    return MASGA_OK;
+  verdict v = {VERDICT_CONTINUE, 0, ""};
+  TRY(start_run(plan, &s->book, error));
+  while (s->book.phase == PHASE_PILOT && v.kind == VERDICT_CONTINUE && s->stopped == RUNNING) {
+    TRY(sample_to_targets(s, error));
+    if (s->stopped == RUNNING)
+      TRY(decide(plan, &s->book, &v, error));
+  }
+  if (v.kind == VERDICT_FAILED)
+    notify(&s->problem->options, v.reason);
+  restart_ledger(&s->book, s->book.base);
+  return MASGA_OK;
+}

@@ -1,0 +1,243 @@
+#include "run/summary.h"
+
+#include "estimator/allocate.h"
+
+#include <stdlib.h>
+
+static int by_index(const void *a, const void *b) {
+  const int *x = ((const level_summary *)a)->index, *y = ((const level_summary *)b)->index;
+  return x[HORIZON] != y[HORIZON] ? x[HORIZON] - y[HORIZON]
+         : x[STEP] != y[STEP]     ? x[STEP] - y[STEP]
+                                  : x[BATCH] - y[BATCH];
+}
+
+/* The mean of a difference against the same combination of its corners' fine means, in units of
+ * three standard errors. NaN if a corner has no samples. */
+static double telescoping_check(const ledger *book, const level *l, uint32_t number) {
+  const moments *own = &l->sums[number];
+  double gap = own->first.mean, error = sqrt(own->first.m2) / own->count;
+  for (int corner = 0; corner < 1 << AXES; corner++) {
+    const int index[AXES] = {l->index[BATCH] - (corner & 1), l->index[STEP] - (corner >> 1 & 1),
+                             l->index[HORIZON] - (corner >> 2)};
+    if (index[BATCH] < 0 || index[STEP] < 0 || index[HORIZON] < 0)
+      continue;
+    const level *other = find_level_at(book, index);
+    if (!other || !samples_taken(other))
+      return NAN;
+    const moments *m = &other->sums[number];
+    gap -= __builtin_parity((unsigned)corner) ? -m->fine_mean : m->fine_mean;
+    error += sqrt(m->fine_m2) / m->count;
+  }
+  return error > 0 ? fabs(gap) / (3 * error) : 0;
+}
+
+static level_summary summarise_level(const session *s, const level *l) {
+  const goal *first = s->plan.goals;
+  const moments *m = &l->sums[first->observable];
+  const double fine_variance = m->fine_m2 / fmax(m->count - 1, 1), sd = sqrt(fine_variance);
+  const term t = level_term(m, first->sd, m->fine_mean, sd);
+  /* An sd's term is linearised, and at the base lacks the constant that makes it the sd itself. */
+  const double constant = !first->sd ? first->reference
+                          : sd > 0   ? sd / 2 + m->fine_mean * m->fine_mean / (2 * sd)
+                                     : 0;
+  path_plan path;
+  plan_path(s->problem, &s->book.base, l->index, &path);
+  return (level_summary){.index = {l->index[BATCH], l->index[STEP], l->index[HORIZON]},
+                         .samples = m->count,
+                         .mean = t.mean + (is_base(l->index) ? constant : 0),
+                         .variance = t.variance,
+                         .kurtosis = t.kurtosis,
+                         .fine_mean = first->sd ? sd : first->reference + m->fine_mean,
+                         .fine_variance = first->sd ? fine_variance / 2 : fine_variance,
+                         .check = telescoping_check(&s->book, l, first->observable),
+                         .cost = l->cost.rows,
+                         .seconds = l->seconds,
+                         .precise = path.precise,
+                         .exact = path.exact};
+}
+
+/* Least squares of log2 against the level along one axis, from level 1 and short of the exact one.
+ */
+static axis_rates fit_rates(const masga_result *r, int axis) {
+  double n = 0, sum_x = 0, sum_xx = 0, sum_y[3] = {0}, sum_xy[3] = {0};
+  for (const level_summary *l = r->levels; l < r->levels + r->level_count; l++) {
+    const double x = l->index[axis],
+                 y[3] = {-log2(fabs(l->mean)), -log2(l->variance), log2(l->cost)};
+    if (!on_axis(l, axis) || (axis == BATCH && l->exact))
+      continue;
+    n++, sum_x += x, sum_xx += x * x;
+    for (int k = 0; k < 3; k++)
+      sum_y[k] += y[k], sum_xy[k] += x * y[k];
+  }
+  double slope[3];
+  for (int k = 0; k < 3; k++)
+    slope[k] = n < 2 ? NAN : (n * sum_xy[k] - sum_x * sum_y[k]) / (n * sum_xx - sum_x * sum_x);
+  return (axis_rates){slope[0], slope[1], slope[2]};
+}
+
+static void warn_of_scope(const session *s, masga_result *r) {
+  const masga_options *o = &s->problem->options;
+  const base_level *base = &s->book.base;
+  char method[WORD_SIZE];
+  option_word("method", o->method, method);
+  if (o->steps)
+    add_note(
+        &r->warnings,
+        "--steps fixes the horizon: the results describe the chain at time %g, not the posterior",
+        base->steps * base->step_size);
+  if (o->temperature != 1)
+    add_note(&r->warnings, "at --temperature %g the chain does not sample the posterior",
+             o->temperature);
+  for (int axis = 0; axis < AXES; axis++) {
+    r->uncontrolled[axis] =
+        s->uncontrolled[axis] && (axis != BATCH || closing_level(&s->plan, base) > 0);
+    if (r->uncontrolled[axis])
+      add_note(&r->warnings,
+               "--method %s leaves the bias of the %s (%g) uncontrolled: the errors shown do not "
+               "include it",
+               method, axis_name(axis),
+               axis == BATCH  ? base->batch
+               : axis == STEP ? base->step_size
+                              : base->steps * base->step_size);
+    if (s->book.slow_axes >> axis & 1)
+      add_note(&r->warnings,
+               "the variance along the %s axis falls too slowly (beta <= 1.5) for the unbiased "
+               "estimator to have finite variance, so its error is unreliable",
+               axis_name(axis));
+  }
+}
+
+static void warn_of_hard_columns(const session *s, masga_result *r) {
+  const base_level *base = &s->book.base, *first = &s->plan.first_base;
+  const double finer = first->step_size / base->step_size,
+               longer = base->steps * base->step_size / (first->steps * first->step_size);
+  const char *const *names = s->plan.watched_names;
+  if (s->problem->process.kind != CHAIN_FITTED || !s->plan.summed[STEP] || !s->plan.summed[BATCH])
+    return;
+  if (finer >= 16)
+    add_note(&r->warnings,
+             "'%s' is stiff: the step had to be %.0f times smaller than usual. --standardize "
+             "continuous, a narrower --prior or --drop would make the run faster",
+             names[s->book.hardest[STEP]], finer);
+  if (longer >= 8)
+    add_note(&r->warnings,
+             "'%s' mixes slowly: the horizon had to be %.0f times longer than usual. A narrower "
+             "--prior or --drop would make the run faster",
+             names[s->book.hardest[HORIZON]], longer);
+}
+
+static masga_result *summarise(const session *s, const char *command) {
+  const masga_problem *p = s->problem;
+  masga_result *r = new_result();
+  if (!r)
+    return NULL;
+  pool *memory = &r->memory;
+  r->subcommand = command;
+  r->reason = "";
+  if (s->stopped != RUNNING) {
+    r->outcome = s->stopped == CANCELLED ? MASGA_INTERRUPTED : MASGA_NOT_CONVERGED;
+    r->reason =
+        s->stopped == CANCELLED
+            ? "interrupted before the work was done"
+            : pool_format(memory, "the time limit, --max-time %g, ran out", p->options.max_time);
+  }
+  r->label = pool_format(memory, "%s", p->label);
+  r->target = p->data.target ? pool_format(memory, "%s", p->data.target) : NULL;
+  r->event = p->data.event ? pool_format(memory, "%s", p->data.event) : NULL;
+  r->rows = p->data.rows, r->dropped = p->data.dropped, r->coefficients = p->process.system.dim;
+  char choice_text[WORD_SIZE];
+  r->first_estimate = pool_format(
+      memory, p->wanted.results->observable < p->wanted.coefficients ? "%s of %s" : "%s (%s)",
+      option_word("quantity", (int)p->wanted.results->quantity, choice_text),
+      p->wanted.results->name);
+  r->posterior = !p->options.steps && p->options.temperature == 1;
+  r->rows_drawn = rows_spent(&s->book), r->row_gradients = gradients_spent(&s->book);
+  r->read_seconds = p->read_seconds, r->fit_seconds = p->fit_seconds,
+  r->sample_seconds = clock_seconds() - s->began;
+  r->levels = POOL_NEW(memory, level_summary, s->book.count);
+  for (size_t i = 0; r->levels && i < s->book.count; i++)
+    if (samples_taken(&s->book.levels[i]))
+      r->levels[r->level_count++] = summarise_level(s, &s->book.levels[i]);
+  for (int axis = 0; r->levels && axis < AXES; axis++)
+    r->rates[axis] = fit_rates(r, axis);
+  add_notes(&r->warnings, &p->warnings);
+  warn_of_scope(s, r);
+  warn_of_hard_columns(s, r);
+  record_settings(s, r);
+  return r;
+}
+
+static masga_status hand_over(masga_result *r, masga_result **out, masga_error *error) {
+  if (!r || r->memory.failed) {
+    masga_result_free(r);
+    return out_of_memory(error);
+  }
+  *out = r;
+  return MASGA_OK;
+}
+
+static void list_estimates(const session *s, const assessment *a, masga_result *r) {
+  const quantities *q = &s->problem->wanted;
+  size_t heavy = 0;
+  r->estimates = POOL_NEW(&r->memory, estimate_summary, q->result_count);
+  for (size_t k = 0; r->estimates && k < q->result_count; k++) {
+    const finding *f = &a->findings[k];
+    const double rmse = hypot(f->std_error, f->bias);
+    const double reach = s->problem->options.interval == INTERVAL_CHEBYSHEV
+                             ? rmse / sqrt(0.05)
+                             : 1.959963984540054 * f->std_error + f->bias;
+    char choice_text[WORD_SIZE];
+    r->estimates[r->estimate_count++] = (estimate_summary){
+        {pool_format(&r->memory, "%s",
+                     option_word("quantity", (int)q->results[k].quantity, choice_text)),
+         pool_format(&r->memory, "%s", q->results[k].name), f->value, f->std_error, f->bias, rmse,
+         f->value - reach, f->value + reach},
+        f->tolerance};
+    heavy += s->plan.goals[k].bounded && has_heavy_tail(f);
+  }
+  if (heavy)
+    add_note(&r->warnings,
+             "%zu predictions are so near 0 or 1 that a few samples dominate them; their errors "
+             "are rough",
+             heavy);
+}
+
+masga_status summarise_estimate(const session *s, const verdict *v, const char *unsaved,
+                                masga_result **out, masga_error *error) {
+  masga_result *r = summarise(s, "estimate");
+  if (!r || r->memory.failed)
+    return hand_over(r, out, error);
+  qsort(r->levels, r->level_count, sizeof *r->levels, by_index);
+  if (v->kind == VERDICT_FAILED) {
+    char *reason = pool_format(&r->memory, "%s", v->reason);
+    if (reason)
+      make_printable(reason);
+    r->outcome = MASGA_NOT_CONVERGED, r->reason = reason;
+  }
+  r->unsaved = unsaved;
+  if (unsaved)
+    add_note(&r->warnings, "the checkpoint is out of date: %s", unsaved);
+  assessment a;
+  if (assess(&s->plan, &s->book, &a, NULL) == MASGA_OK)
+    list_estimates(s, &a, r);
+  else
+    r->memory.failed = true;
+  pool_free(&a.memory);
+  return hand_over(r, out, error);
+}
+
+masga_status summarise_levels(const session *s, masga_result **out, masga_error *error) {
+  masga_result *r = summarise(s, "levels");
+  for (size_t i = 0; r && i < r->level_count; i++) {
+    const level_summary *l = &r->levels[i];
+    if (l->check > 1)
+      add_note(&r->warnings, "index (%d,%d,%d) fails the telescoping check", l->index[BATCH],
+               l->index[STEP], l->index[HORIZON]);
+    if (l->kurtosis > 100)
+      add_note(&r->warnings, "index (%d,%d,%d) has kurtosis %.0f, so its variance is poorly known",
+               l->index[BATCH], l->index[STEP], l->index[HORIZON], l->kurtosis);
+    if (!isfinite(l->mean + l->variance) && r->outcome == MASGA_CONVERGED)
+      r->outcome = MASGA_NOT_CONVERGED, r->reason = "a sample was not finite; try a smaller --h0";
+  }
+  return hand_over(r, out, error);
+}

@@ -1,0 +1,128 @@
+/* Takes samples in waves. How a run is cut into waves depends on the clock, but changes no digit:
+ * each level's blocks are merged one at a time, in order. */
+#include "run/session.h"
+
+static const double WAVE_SECONDS = 0.25, MAX_WAVE_BYTES = 0x1p27;
+
+/* What the ranks tell each other, ahead of the moments. */
+typedef struct {
+  uint8_t cancelled, out_of_time, failed, slow, too_slow;
+} wave_flags;
+
+typedef struct {
+  span *whole, *own; /* by level: the team's samples, and this rank's */
+  moments *buffer;   /* the first holds the flags */
+  size_t blocks;
+  double work;
+} wave;
+
+static void plan_wave(const session *s, wave *w) {
+  const ledger *book = &s->book;
+  double pending_blocks = 0;
+  for (const level *l = book->levels; l < book->levels + book->count; l++)
+    pending_blocks += (double)divide_up(l->target - samples_taken(l), l->cost.block);
+  const double share =
+      fmin(s->wave_work / work_pending(book),
+           MAX_WAVE_BYTES / (pending_blocks * (double)(s->plan.observables * sizeof(moments))));
+  for (size_t i = 0; i < book->count; i++) {
+    const level *l = &book->levels[i];
+    const uint64_t pending = l->target - samples_taken(l);
+    span *whole = &w->whole[i];
+    plan_path(s->problem, &book->base, l->index, &whole->path);
+    whole->first = samples_taken(l);
+    whole->count =
+        smaller(pending, round_up((size_t)ceil(fmin(share, 1) * (double)pending), l->cost.block));
+    w->blocks += span_blocks(whole);
+    w->work += (double)whole->count * l->cost.work;
+  }
+}
+
+/* Gives each rank a stretch of every level. The odd blocks go round, so that no rank has them all.
+ */
+static size_t divide_wave(const session *s, wave *w) {
+  const size_t ranks = (size_t)s->problem->options.hooks.size, observables = s->plan.observables;
+  size_t count = 0, dealt = 0;
+  for (span *whole = w->whole; whole < w->whole + s->book.count; whole++) {
+    const size_t blocks = span_blocks(whole),
+                 place = ((size_t)s->problem->options.hooks.rank + ranks - dealt % ranks) % ranks;
+    const size_t first = place * (blocks / ranks) + smaller(place, blocks % ranks),
+                 size = blocks / ranks + (place < blocks % ranks);
+    const size_t skipped = first * whole->path.block;
+    whole->out = w->buffer + 1 + dealt * observables;
+    if (size)
+      w->own[count++] = (span){whole->path, whole->first + skipped,
+                               smaller(size * whole->path.block, whole->count - skipped),
+                               whole->out + first * observables};
+    dealt += blocks;
+  }
+  return count;
+}
+
+static masga_status run_own(session *s, const span *spans, size_t count, masga_error *error) {
+  masga_problem *p = s->problem;
+  for (size_t i = 0; i < count; i++)
+    TRY(pack_records(&p->memory, &p->process, spans[i].path.precise, error));
+  return p->device->sample(p->device, spans, count, &s->beat, error);
+}
+
+static void merge_wave(session *s, const wave *w, double seconds) {
+  const size_t observables = s->plan.observables;
+  for (size_t i = 0; i < s->book.count; i++) {
+    level *l = &s->book.levels[i];
+    const span *whole = &w->whole[i];
+    size_t done = 0;
+    while (done < span_blocks(whole) && whole->out[done * observables].count > 0)
+      done++;
+    for (uint32_t k = 0; k < observables && done; k++) {
+      double shadow[2] = {0, 0};
+      if (whole->path.shadow)
+        shadow_expectation(&s->problem->wanted, k, shadow_share(s->problem, &s->book.base), shadow);
+      for (size_t block = 0; block < done; block++) {
+        moments *m = &whole->out[block * observables + k];
+        m->first.mean += shadow[0], m->second.mean += shadow[1];
+        merge_moments(&l->sums[k], m);
+      }
+    }
+    l->seconds += seconds * (double)whole->count * l->cost.work / w->work;
+  }
+}
+
+static masga_status run_wave(pool *scratch, session *s, masga_error *error) {
+  wave w = {POOL_NEW(scratch, span, s->book.count), POOL_NEW(scratch, span, s->book.count), NULL, 0,
+            0};
+  if (!scratch->failed)
+    plan_wave(s, &w);
+  const size_t count = 1 + w.blocks * s->plan.observables;
+  w.buffer = POOL_NEW(scratch, moments, count);
+  if (scratch->failed)
+    return out_of_memory(error);
+  const double began = clock_seconds();
+  const masga_status status = run_own(s, w.own, divide_wave(s, &w), error);
+  pulse_stopped(&s->beat);
+  const double own_seconds = clock_seconds() - began;
+  wave_flags flags = {s->stopped == CANCELLED, s->stopped == OUT_OF_TIME, status != MASGA_OK,
+                      own_seconds > WAVE_SECONDS, own_seconds > 4 * WAVE_SECONDS};
+  memcpy(w.buffer, &flags, sizeof flags);
+  TRY(combine_over_team(s, w.buffer, count * sizeof(moments), error));
+  memcpy(&flags, w.buffer, sizeof flags);
+  TRY(status);
+  if (flags.failed)
+    return FAIL(error, MASGA_ERROR_DEVICE, "another rank failed");
+  s->stopped = flags.cancelled ? CANCELLED : flags.out_of_time ? OUT_OF_TIME : RUNNING;
+
+  const double seconds = clock_seconds() - began;
+  merge_wave(s, &w, seconds);
+  s->work += w.work, s->work_seconds += seconds;
+  if (!flags.slow)
+    s->wave_work = fmax(s->wave_work, 2 * w.work);
+  else if (flags.too_slow && w.blocks > 4 * s->book.count * (size_t)s->problem->options.hooks.size)
+    s->wave_work /= 2;
+  return MASGA_OK;
+}
+
+masga_status sample_wave(session *s, masga_error *error) {
+  pool scratch = {0};
+  const masga_status status = run_wave(&scratch, s, error);
+  pool_free(&scratch);
+  return status;
+}

@@ -1,0 +1,73 @@
+/* The seam between the host and the back ends. */
+#pragma once
+
+#include "base/error.h"
+#include "base/pulse.h"
+#include "common/observable.h"
+
+/* Consecutive blocks of samples of one index. */
+typedef struct {
+  path_plan path;
+  uint64_t first; /* a multiple of path.block */
+  size_t count;   /* of samples; the last block may be short */
+  moments *out;   /* blocks x observables, zeroed. A block that a stop cuts short stays so. */
+} span;
+
+static inline size_t span_blocks(const span *s) {
+  return (s->count + s->path.block - 1) / s->path.block;
+}
+
+typedef struct backend backend;
+struct backend {
+  const char *name;
+  char description[256];
+  /* The back end keeps both pointers. The records that a path needs exist before it is run. */
+  masga_status (*load)(backend *self, const chain_system *system, const observer *watcher,
+                       masga_error *error);
+  masga_status (*sample)(backend *self, const span *spans, size_t count, pulse *beat,
+                         masga_error *error);
+  /* Writes count x end_count x dim offsets. After a stop they mean nothing. */
+  masga_status (*end_points)(backend *self, const path_plan *path, uint64_t first, size_t count,
+                             double *ends, pulse *beat, masga_error *error);
+  /* The two large products of the fit, over a row-major matrix x that stays the same until load:
+   * gram = sum of weight_i x_i x_i', and spread_i = |map' x_i|^2. NULL leaves them to the host. */
+  masga_status (*gram)(backend *self, const double *x, size_t rows, size_t dim,
+                       const double *weights, double *gram, masga_error *error);
+  masga_status (*spread)(backend *self, const double *x, size_t rows, size_t dim, const double *map,
+                         double *spread, masga_error *error);
+  void (*close)(backend *self);
+};
+
+/* A kernel that runs on the host: advances one run of `count` samples on the calling thread and
+ * writes its end points. It returns false if memory ran out. */
+typedef struct {
+  const chain_system *system;
+  const path_plan *path;
+  uint32_t run;
+  uint64_t first;
+  size_t count;
+  double *ends; /* count x end_count x dim */
+  pulse *beat;
+} kernel_job;
+typedef bool host_kernel(const kernel_job *job);
+
+SHARED double *job_end(const kernel_job *job, size_t sample, uint32_t chain) {
+  const size_t end = sample * end_count(job->path) + (size_t)job->run * chain_count(job->path);
+  return job->ends + (end + chain) * job->system->dim;
+}
+
+host_kernel reference_kernel;
+
+/* Opens `reference`, or `cpu` with the named instruction set ("auto" for the best there is). */
+masga_status reference_open(int threads, backend **out, masga_error *error);
+masga_status cpu_open(const char *simd, int threads, backend **out, masga_error *error);
+
+/* The CUDA back end is a module that is loaded on demand, and exports one `cuda_module`. */
+enum { MAX_DEVICES = 16 };
+typedef struct {
+  const char *version; /* must be the library's */
+  /* With count 0, opens the usable device number `local_rank`, modulo how many there are. */
+  masga_status (*open)(const int *devices, size_t count, int local_rank, backend **out,
+                       masga_error *error);
+  masga_status (*list)(char *text, size_t size, masga_error *error);
+} cuda_module;

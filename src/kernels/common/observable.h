@@ -1,0 +1,75 @@
+/* From end points to the functions f whose expectations are wanted. All of it is float64. */
+#pragma once
+
+#include "common/coupling.h"
+#include "common/model.h"
+#include "common/moments.h"
+
+typedef enum {
+  OBSERVE_FEATURE,
+  OBSERVE_EXP,
+  OBSERVE_RESPONSE,
+  OBSERVE_NORM2,
+  OBSERVE_NORM,
+  OBSERVE_LOGNORM
+} observable_kind;
+
+typedef struct {
+  observable_kind kind;
+  uint32_t feature;
+  double reference; /* subtracted from f, so that its square loses no digits */
+  bool shadowed;    /* the shadow chain's expectation of f is known */
+} observable;
+
+/* The features at an end point u are origin + map u: the coefficients, then the linear predictor
+ * of each row to be predicted. For a caller's diffusion they are the outputs of its f. */
+typedef struct {
+  model_kind model;
+  uint32_t dim, features, count;
+  const double *map; /* features x dim, row by row; NULL for the identity */
+  const double *origin;
+  const observable *observables;
+} observer;
+
+/* f less its reference, where `shift` is map u. */
+SHARED double observe(const observer *o, const observable *f, const double *shift) {
+  if (f->kind == OBSERVE_FEATURE)
+    return (o->origin[f->feature] - f->reference) + shift[f->feature];
+  if (f->kind == OBSERVE_EXP)
+    return exp(o->origin[f->feature] + shift[f->feature]) - f->reference;
+  if (f->kind == OBSERVE_RESPONSE)
+    return model_response(o->model, o->origin[f->feature] + shift[f->feature]) - f->reference;
+  double norm2 = 0;
+  for (uint32_t j = 0; j < o->dim; j++)
+    norm2 += (o->origin[j] + shift[j]) * (o->origin[j] + shift[j]);
+  if (f->kind == OBSERVE_NORM2)
+    return norm2 - f->reference;
+  return (f->kind == OBSERVE_NORM ? sqrt(norm2) : log(norm2) / 2) - f->reference;
+}
+
+typedef struct {
+  uint32_t count;
+  bool shadow;
+  double weight[2 * MAX_CHAINS];
+} end_weights;
+
+SHARED end_weights weigh_ends(const path_plan *path) {
+  end_weights ends = {end_count(path), path->shadow, {0}};
+  for (uint32_t end = 0; end < ends.count; end++)
+    ends.weight[end] = end_weight(path, end);
+  return ends;
+}
+
+/* `shifts` holds map u for each end point of one sample. */
+SHARED difference observe_sample(const observer *o, const observable *f, const end_weights *ends,
+                                 const double *shifts) {
+  const double fine = observe(o, f, shifts);
+  difference sum = {fine, fine * fine, fine};
+  const uint32_t count = ends->count - (ends->shadow && !f->shadowed);
+  for (uint32_t end = 1; end < count; end++) {
+    const double value = observe(o, f, shifts + (size_t)end * o->features);
+    sum.first += ends->weight[end] * value;
+    sum.second += ends->weight[end] * value * value;
+  }
+  return sum;
+}

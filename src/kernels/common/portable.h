@@ -1,0 +1,34 @@
+/* What differs between the C compiler and nvcc, for code that both compile. */
+#pragma once
+
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __CUDACC__
+#define SHARED static __device__ __forceinline__
+#define UNROLL _Pragma("unroll")
+#else
+#define SHARED static inline __attribute__((always_inline, unused))
+#define UNROLL _Pragma("GCC unroll 32")
+#endif
+
+#define PI 3.14159265358979323846
+
+/* Kernels are compiled once for each precision. Everything else is float64. */
+#ifdef SINGLE_PRECISION
+typedef float scalar;
+#define BY_PRECISION(in_single, in_double) in_single
+#else
+typedef double scalar;
+#define BY_PRECISION(in_single, in_double) in_double
+#endif
+
+/* A constant in the working precision. */
+#define K(x) ((scalar)(x))
+
+SHARED size_t divide_up(size_t n, size_t divisor) { return (n + divisor - 1) / divisor; }
+SHARED size_t round_up(size_t n, size_t multiple) { return divide_up(n, multiple) * multiple; }
+SHARED size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
+SHARED size_t larger(size_t a, size_t b) { return a > b ? a : b; }

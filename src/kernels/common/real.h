@@ -1,0 +1,40 @@
+/* The number types in which the shared mathematics is written.
+ *
+ * `real` is one number here, and a vector of them in cpu/simd.h, which supplies the same
+ * functions. `word` holds 32 random bits for each number in a `real`. */
+#pragma once
+
+#include "common/portable.h"
+
+#ifdef VECTOR_BYTES
+#include "cpu/simd_math.h"
+#else
+
+typedef scalar real;
+typedef uint32_t word;
+
+SHARED real splat(scalar x) { return x; }
+SHARED real where_negative(real x, real yes, real no) { return x < 0 ? yes : no; }
+SHARED real real_from_word(word w) { return (real)w; }
+SHARED real real_abs(real x) { return BY_PRECISION(fabsf, fabs)(x); }
+SHARED real real_sqrt(real x) { return BY_PRECISION(sqrtf, sqrt)(x); }
+SHARED real real_exp(real x) { return BY_PRECISION(expf, exp)(x); }
+SHARED real real_log(real x) { return BY_PRECISION(logf, log)(x); }
+
+/* Sine and cosine of pi * x, for x in [-1, 1]. */
+SHARED void real_sincospi(real x, real *sine, real *cosine) {
+#ifdef __CUDACC__
+  BY_PRECISION(sincospif, sincospi)(x, sine, cosine);
+#else
+  *sine = sin(PI * x);
+  *cosine = cos(PI * x);
+#endif
+}
+
+SHARED void multiply_wide(word a, uint32_t b, word *high, word *low) {
+  const uint64_t product = (uint64_t)a * b;
+  *high = (word)(product >> 32);
+  *low = (word)product;
+}
+
+#endif

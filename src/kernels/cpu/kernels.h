@@ -1,0 +1,16 @@
+/* The SIMD kernels. Each source is compiled once for each instruction set and precision, with
+ * VARIANT set to the last part of its name. */
+#pragma once
+
+#include "backend.h"
+
+/* Up to here a vector's lanes are samples, and beyond it coordinates. */
+enum { NARROW_DIM = 12 };
+
+#define PASTE(name, variant) name##_##variant
+#define VARIANT_OF(name, variant) PASTE(name, variant)
+
+host_kernel narrow_portable_single, narrow_portable_double, wide_portable_single,
+    wide_portable_double;
+host_kernel narrow_avx2_single, narrow_avx2_double, wide_avx2_single, wide_avx2_double;
+host_kernel narrow_avx512_single, narrow_avx512_double, wide_avx512_single, wide_avx512_double;
