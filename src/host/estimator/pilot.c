@@ -1,8 +1,13 @@
 #include "estimator/pilot.h"
+#include <stdio.h>  //DBG
+#include <stdlib.h> //DBG
 
 /* Refining the base doubles its cost and saves a level that costs four times as much, so it pays
  * once that level has about a twentieth of the base's variance. */
 static const double WORTH_REFINING = 0.06;
+/* Shares of the chains' own variance. With a difference above the first they hardly follow each
+ * other; above the second, further levels seldom shrink as fast as theory says. */
+static const double POORLY_COUPLED = 0.1, SMOOTHLY_COUPLED = 0.01;
 /* Beyond this work for one sample, pilots would take minutes. The levels must then do the rest. */
 static const double MAX_BASE_WORK = 0x1p23;
 
@@ -84,20 +89,33 @@ int axis_to_refine(const study *s, ledger *book, const assessment *a) {
   int chosen = -1;
   double urgency = 1;
   uint32_t culprit = 0;
+  bool coupled = true;
   for (int axis = 0; axis < AXES; axis++) {
     const level *l = level_on_axis(book, axis, 1);
     base_level finer;
     if (!l || !refine_base(s, book, axis, 1, &finer))
       continue;
     const comparison c = compare(s, book, l);
-    /* A level that needs no more than a pilot's samples is not worth saving, unless it shows that
-     * the chains hardly couple. */
-    double need = c.variance / fmin(fmax(WORTH_REFINING * base, 32 / draws), 0.1);
+    /* Unstable chains look unmixed at any horizon, so the horizon waits for the other axes. */
+    if (axis == HORIZON && !coupled && chosen >= 0)
+      continue;
+    coupled &= c.variance <= POORLY_COUPLED;
+    /* A level that a few samples will settle is not worth saving, unless the chains hardly couple.
+     */
+    const double worthwhile = fmax(fmin(WORTH_REFINING * base, SMOOTHLY_COUPLED), 8 / draws);
+    double need = c.variance / fmin(worthwhile, POORLY_COUPLED);
     need = fmax(need, c.widening / 0.15);
     if (!s->summed[axis])
       need = fmax(need, unsummed_bias(s, book, a, l));
     if (book->phase != PHASE_PILOT)
       need = c.variance / 4;
+    if (getenv("DBG"))
+      fprintf(stderr, "DBG base %u %g %u: R0 %.3g axis %d R %.3g wid %.3g obs %u n %lu\n",
+              book->base.batch, book->base.step_size, book->base.steps, base, axis, c.variance,
+              c.widening, c.observable, l->target);
+    /* A step that is too long spoils the batch's coupling too, and a shorter one mends both. */
+    if (axis == STEP && need > 1)
+      need *= 2;
     if (need > urgency)
       urgency = need, chosen = axis, culprit = c.observable;
   }

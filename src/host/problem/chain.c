@@ -52,22 +52,35 @@ static void set_prior(chain *c, const chain_arrays *arrays, double weight) {
 /* In the paper's time scale the drift is the gradient of the log posterior over twice the rows. */
 static double paper_weight(const chain *c) { return 0.5 / c->system.source.rows; }
 
+static double row_steepness(const gaussian *g, size_t row) {
+  return g->lines.tilt[row] * g->lines.spread[row] * sqrt(g->lines.spread[row]);
+}
+
+/* Half of the importance is the size of the row's residual gradient, which minimises the total
+ * noise. The other half is its share of the curvature times |w|. That evens out the kicks which
+ * steep rows give when they are drawn, and so lets a small batch be stable. */
 static masga_status draw_by_importance(pool *memory, chain *c, masga_error *error) {
   const likelihood *l = &c->target.model;
   const gaussian *g = &c->fit;
-  double *importance = POOL_RAW(memory, double, l->data->rows);
+  const size_t rows = l->data->rows;
+  double *importance = POOL_NEW(memory, double, rows), noise = 0, steepness = 0;
   if (!importance)
     return out_of_memory(error);
-#pragma omp parallel for schedule(static, 1024) num_threads(l->threads) if (l->data->rows > 4096)
-  for (size_t i = 0; i < l->data->rows; i++) {
-    const double sd = fabs(form_of_row(l, i).factor) * sqrt(g->spread[i]); /* also |w| */
-    importance[i] = l->model == MODEL_LINEAR
-                        ? 0
-                        : sd * residual_size(l->model, g->rows.predictor[i], 1.5 * sd,
-                                             g->rows.slope[i], g->tilt[i]);
-  }
   c->weight = importance;
-  return build_alias(memory, importance, c->system.source.rows, &c->system.source, error);
+  if (l->model == MODEL_LINEAR)
+    return build_alias(memory, importance, (uint32_t)rows, &c->system.source, error);
+#pragma omp parallel for schedule(static, 1024) num_threads(l->threads) if (rows > 4096)
+  for (size_t i = 0; i < rows; i++) {
+    const double sd = sqrt(g->lines.spread[i]); /* of z, and also |w| */
+    importance[i] = sd * residual_size(l->model, g->rows.predictor[i], 1.5 * sd, g->rows.slope[i],
+                                       g->lines.tilt[i]);
+  }
+  for (size_t i = 0; i < rows; i++)
+    noise += importance[i], steepness += row_steepness(g, i);
+  for (size_t i = 0; steepness > 0 && i < rows; i++)
+    importance[i] = (noise > 0 && isfinite(noise) ? importance[i] / noise : 0) +
+                    row_steepness(g, i) / steepness;
+  return build_alias(memory, importance, (uint32_t)rows, &c->system.source, error);
 }
 
 /* A stable step, and a horizon of a few relaxation times of the slowest direction. */
@@ -93,8 +106,8 @@ static masga_status suggest_from_curvature(pool *memory, chain *c, masga_error *
 static double rounding_shift(const chain *c) {
   double sum = 0, information = 1;
   for (size_t i = 0; i < c->system.source.rows; i++) {
-    sum += fabs(c->fit.rows.slope[i]) + c->fit.tilt[i] * fabs(c->fit.rows.predictor[i]);
-    information += c->fit.tilt[i];
+    sum += fabs(c->fit.rows.slope[i]) + c->fit.lines.tilt[i] * fabs(c->fit.rows.predictor[i]);
+    information += c->fit.lines.tilt[i];
   }
   return 0x1p-24 * sum / sqrt(information);
 }

@@ -7,14 +7,15 @@ static masga_status evaluate(const posterior *p, gaussian *g, masga_error *error
   /* Ranks of a team must keep in step, so they are stopped only while sampling. */
   if (p->options->hooks.size == 1 && caller_cancelled(p->options))
     return FAIL(error, MASGA_ERROR_CANCELLED, "interrupted before sampling began");
-  TRY(expected_loss(&p->model, g->centre, g->spread, &g->rows, &g->energy, g->gradient, error));
+  TRY(fit_rows(&p->model, g->centre, g->lines.spread ? &g->lines : NULL, &g->rows, &g->energy,
+               g->gradient, error));
   g->energy += prior_energy(&p->belief, g->centre, g->gradient);
   return MASGA_OK;
 }
 
 static masga_status take_curvature(const posterior *p, gaussian *g, masga_error *error) {
-  memcpy(g->tilt, g->rows.curvature, p->model.data->rows * sizeof *g->tilt);
-  return weighted_gram(&p->model, g->tilt, g->gram, error);
+  memcpy(g->lines.tilt, g->rows.curvature, p->model.data->rows * sizeof *g->lines.tilt);
+  return weighted_gram(&p->model, g->lines.tilt, g->gram, error);
 }
 
 masga_status gaussian_at(pool *memory, const posterior *p, const double *x, gaussian *g,
@@ -24,7 +25,7 @@ masga_status gaussian_at(pool *memory, const posterior *p, const double *x, gaus
                   .rows = {POOL_RAW(memory, double, rows), POOL_RAW(memory, double, rows),
                            POOL_RAW(memory, double, rows)},
                   .gradient = POOL_NEW(memory, double, n),
-                  .tilt = POOL_RAW(memory, double, rows),
+                  .lines.tilt = POOL_RAW(memory, double, rows),
                   .gram = POOL_NEW(memory, double, n *n),
                   .map = POOL_NEW(memory, double, n *n)};
   if (memory->failed)
@@ -99,89 +100,83 @@ masga_status climb_to_mode(const posterior *p, double tolerance, gaussian *g, ma
   }
 }
 
-/* The Kullback-Leibler divergence from the Gaussian to the posterior, up to a constant. The prior's
- * part of the trace is what the likelihood leaves of n. */
-static double divergence(const posterior *p, const gaussian *g) {
-  const double factor = form_of_row(&p->model, 0).factor;
-  const double leverage = cblas_ddot((int)p->model.data->rows, g->tilt, 1, g->spread, 1);
-  return g->energy - factor * factor * leverage / 2 - g->log_volume;
-}
-
-/* Where a sweep starts, and where a whole one would take the curvatures. */
+/* What a whole sweep would change, in units in which the present Gaussian is standard. */
 typedef struct {
-  double centre[MAX_DIM], gradient[MAX_DIM];
-  double *tilt[2], *gram[2];
-} sweep;
+  double stretch; /* a bound on the change in precision in any direction */
+  double shift;   /* the largest move of the centre along a whitened axis */
+  double size;    /* about the Kullback-Leibler divergence between the two Gaussians */
+} proposal;
 
-static void blend(size_t count, double *const ends[2], double share, double *out) {
-  for (size_t i = 0; i < count; i++)
-    out[i] = (1 - share) * ends[0][i] + share * ends[1][i];
+static proposal measure_proposal(const gaussian *g, int n, const double *gram, double *change) {
+  double gradient[MAX_DIM];
+  proposal p = {0};
+  for (int k = 0; k < n * n; k++)
+    change[k] = gram[k] - g->gram[k];
+  cblas_dtrmm(CblasRowMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit, n, n, 1, g->map, n,
+              change, n);
+  cblas_dtrmm(CblasRowMajor, CblasLeft, CblasUpper, CblasTrans, CblasNonUnit, n, n, 1, g->map, n,
+              change, n);
+  cblas_dgemv(CblasRowMajor, CblasTrans, n, n, 1, g->map, n, g->gradient, 1, 0,
+              memset(gradient, 0, sizeof gradient), 1);
+  for (int j = 0; j < n; j++) {
+    const double *row = change + (size_t)j * (size_t)n;
+    p.stretch = fmax(p.stretch, cblas_dasum(n, row, 1));
+    p.shift = fmax(p.shift, fabs(gradient[j]));
+    p.size += cblas_ddot(n, row, 1, row, 1) / 4 + gradient[j] * gradient[j] / 2;
+  }
+  return p;
 }
 
-static masga_status take_sweep(const posterior *p, const sweep *s, double share, gaussian *g,
+/* Moves every row's line `share` of the way to its new fit, and the Gaussian with them. */
+static masga_status take_sweep(const posterior *p, const double *gram, double share, gaussian *g,
                                masga_error *error) {
   const size_t n = p->belief.dim;
-  double step[MAX_DIM];
-  blend(p->model.data->rows, s->tilt, share, g->tilt);
-  blend(n * n, s->gram, share, g->gram);
-  if (share > 0 && factor_precision(p, g, NULL) != MASGA_OK) {
-    g->energy = INFINITY;
-    return MASGA_OK;
+  const row_terms *fit = &g->rows;
+  for (size_t i = 0; i < p->model.data->rows; i++) {
+    g->lines.offset[i] +=
+        share * (fit->slope[i] - fit->curvature[i] * fit->predictor[i] - g->lines.offset[i]);
+    g->lines.tilt[i] += share * (fit->curvature[i] - g->lines.tilt[i]);
   }
-  if (share == 0)
-    TRY(factor_precision(p, g, error));
-  TRY(row_spreads(&p->model, g->map, g->spread, error));
-  newton_step(g, (int)n, s->gradient, step);
-  for (size_t j = 0; share == 0 && j < n; j++)
-    step[j] = 0; /* it may not be finite */
-  return move_centre(p, s->centre, step, share, g, error);
+  for (size_t k = 0; k < n * n; k++)
+    g->gram[k] += share * (gram[k] - g->gram[k]);
+  double step[MAX_DIM];
+  TRY(factor_precision(p, g, error));
+  TRY(row_spreads(&p->model, g->map, g->lines.spread, error));
+  newton_step(g, (int)n, g->gradient, step);
+  return move_centre(p, g->centre, step, share, g, error);
 }
 
-/* Natural-gradient descent on the divergence, with the step cut back whenever it does not pay. */
-static masga_status run_sweeps(const posterior *p, sweep *s, gaussian *g, masga_error *error) {
+/* Each sweep is damped to stay where its own fit is valid, and more when the last one overshot.
+ * `work` has room for two matrices. */
+static masga_status run_sweeps(const posterior *p, double *work, gaussian *g, masga_error *error) {
   const size_t n = p->belief.dim, rows = p->model.data->rows;
-  int budget = (int)fmin(100, fmax(6, 0x1p31 / ((double)rows * (double)(n * n + 1000))));
-  for (double share = 0.5, gain = INFINITY; budget > 0 && gain > 0.02;) {
-    const double before = divergence(p, g);
-    memcpy(s->centre, g->centre, n * sizeof(double));
-    memcpy(s->gradient, g->gradient, n * sizeof(double));
-    memcpy(s->tilt[0], g->tilt, rows * sizeof(double));
-    memcpy(s->tilt[1], g->rows.curvature, rows * sizeof(double));
-    memcpy(s->gram[0], g->gram, n * n * sizeof(double));
-    TRY(weighted_gram(&p->model, s->tilt[1], s->gram[1], error));
-    for (int tries = 0;; tries++, share /= 3) {
-      TRY(take_sweep(p, s, tries == 8 ? 0 : share, g, error));
-      budget--;
-      if (tries == 8)
-        return MASGA_OK;
-      if (divergence(p, g) <= before + 1e-9 * fabs(before))
-        break;
-    }
-    gain = (before - divergence(p, g)) / share;
-    share = fmin(1.5 * share, 0.8);
+  const int budget = (int)fmin(100, fmax(12, 0x1p30 / ((double)rows * (double)(n * n + 1000))));
+  double damping = 0.8, last_size = INFINITY;
+  for (int sweep = 0; sweep < budget; sweep++) {
+    TRY(weighted_gram(&p->model, g->rows.curvature, work, error));
+    const proposal next = measure_proposal(g, (int)n, work, work + n * n);
+
+    if (!(next.size > 0.01 && isfinite(next.size)))
+      break;
+    damping = next.size > last_size ? fmax(damping / 2, 0.1) : fmin(damping * 1.25, 0.8);
+    last_size = next.size;
+    TRY(take_sweep(p, work, fmin(damping, fmin(3 / next.stretch, 2 / next.shift)), g, error));
+    if (damping == 0.8 && next.size < 0.1)
+      break;
   }
   return MASGA_OK;
 }
 
 masga_status refine_gaussian(pool *memory, const posterior *p, gaussian *g, masga_error *error) {
   const size_t n = p->belief.dim, rows = p->model.data->rows;
-  double *spread = POOL_RAW(memory, double, rows);
-  if (!spread)
+  g->lines.spread = POOL_RAW(memory, double, rows);
+  g->lines.offset = POOL_RAW(memory, double, rows);
+  double *work = POOL_RAW(memory, double, 2 * n * n);
+  if (memory->failed)
     return out_of_memory(error);
-  TRY(row_spreads(&p->model, g->map, spread, error));
-  g->spread = spread;
+  for (size_t i = 0; i < rows; i++)
+    g->lines.offset[i] = g->rows.slope[i] - g->lines.tilt[i] * g->rows.predictor[i];
+  TRY(row_spreads(&p->model, g->map, g->lines.spread, error));
   TRY(evaluate(p, g, error));
-  if (!(fabs(g->energy) < 1e100)) {
-    /* The Gaussian reaches where a Poisson rate overflows. Keep the one at the mode. */
-    g->spread = NULL;
-    const masga_status status = evaluate(p, g, error);
-    g->spread = spread;
-    return status;
-  }
-  pool scratch = {0};
-  sweep s = {.tilt = {POOL_RAW(&scratch, double, rows), POOL_RAW(&scratch, double, rows)},
-             .gram = {POOL_RAW(&scratch, double, n *n), POOL_RAW(&scratch, double, n *n)}};
-  const masga_status status = scratch.failed ? out_of_memory(error) : run_sweeps(p, &s, g, error);
-  pool_free(&scratch);
-  return status;
+  return run_sweeps(p, work, g, error);
 }

@@ -6,12 +6,11 @@
 
 typedef struct {
   double *centre;
-  row_terms rows;    /* at the centre, averaged over `spread` */
-  double *spread;    /* of each x . beta; NULL until the Gaussian is refined */
-  double energy;     /* minus the log posterior, so averaged */
-  double *gradient;  /* its gradient */
-  double *tilt;      /* the rows' curvatures from which `gram` was made */
-  double *gram;      /* the likelihood's part of the precision */
+  row_terms rows;      /* the lines that fit g under this Gaussian */
+  row_gaussians lines; /* those from which it was made; only `tilt` is there until it is refined */
+  double energy;       /* minus the log posterior at the centre, until it is refined */
+  double *gradient;    /* at the centre, of the prior and of `rows` */
+  double *gram;        /* the likelihood's part of the precision */
   double *map;       /* A, upper triangular: A A' is the inverse of gram + the prior's precision */
   double log_volume; /* log det A */
 } gaussian;
@@ -29,7 +28,7 @@ masga_status gaussian_at(pool *memory, const posterior *p, const double *x, gaus
 /* Damped Newton steps to the mode, until they promise to gain less than `tolerance`. */
 masga_status climb_to_mode(const posterior *p, double tolerance, gaussian *g, masga_error *error);
 
-/* From the mode, replaces g and g' by their expectations under the Gaussian itself. */
+/* From the mode, replaces each row's tangent by the line that best fits g under the Gaussian. */
 masga_status refine_gaussian(pool *memory, const posterior *p, gaussian *g, masga_error *error);
 
 /* Sets `map` from `gram`. Refuses a precision that float64 cannot invert accurately. */

@@ -48,22 +48,54 @@ double residual_size(model_kind model, double z, double sd, double level, double
   return sqrt(squares);
 }
 
-static double expect_row(model_kind model, double z, double sd, double *slope, double *curvature) {
+/* The least-squares line through g under N(z, sd^2), for an sd below 1. */
+static void fit_narrow_row(model_kind model, double z, double sd, double *slope,
+                           double *curvature) {
   normal_rule rule;
   choose_rule(model == MODEL_LINEAR ? 0 : sd, &rule);
-  double loss = model == MODEL_LINEAR ? sd * sd / 2 : 0, stein = 0;
   *slope = *curvature = 0;
   for (int k = -rule.side; k <= rule.side; k++) {
-    const double at = z + sd * node_at(&rule, k), g = model_slope(model, at),
-                 weight = weight_at(&rule, k);
-    loss += weight * model_loss(model, at, g);
-    *slope += weight * g;
-    *curvature += weight * model_curvature(model, at, g);
-    stein += weight * g * node_at(&rule, k);
+    const double at = z + sd * node_at(&rule, k), g = model_slope(model, at);
+    *slope += weight_at(&rule, k) * g;
+    *curvature += weight_at(&rule, k) * model_curvature(model, at, g);
   }
-  /* A grid too coarse for the spike of g' still sees the step of g: E g' = E[g Z] / sd. */
-  *curvature = fmax(rule.side == MAX_SIDE ? stein / sd : *curvature, 0);
-  return loss;
+}
+
+/* Where z is wide the loss is a wall, and a Gaussian that must stay clear of it is far too narrow.
+ * So the line is fitted under the Gaussian with this row's present line replaced by its true loss,
+ * which is the update of expectation propagation (Minka, 2001). `line` is that of the loss. */
+static void fit_wide_row(model_kind model, double z, double sd, double count, double line[2]) {
+  const int side = (int)fmin(10 * sd, 2 * MAX_SIDE);
+  const double precision = fmax(1 / (sd * sd) - line[1], 0), gap = 8 * sd / side;
+  double logs[4 * MAX_SIDE + 1], top = -INFINITY, sums[3] = {0, 0, 0};
+  for (int k = -side; k <= side; k++) {
+    const double t = k * gap, g = model == MODEL_LOGISTIC ? 0 : model_slope(model, z + t);
+    logs[k + side] = (line[0] + count - precision * t / 2) * t - model_loss(model, z + t, g);
+    top = fmax(top, logs[k + side]);
+  }
+  for (int k = -side; k <= side; k++) {
+    const double weight = exp(logs[k + side] - top);
+    sums[0] += weight, sums[1] += weight * k, sums[2] += weight * k * k;
+  }
+  const double mean = gap * sums[1] / sums[0];
+  const double variance = fmax(gap * gap * sums[2] / sums[0] - mean * mean, gap * gap / 12);
+  line[1] = fmax(1 / variance - precision, 0);
+  line[0] -= mean * (precision + line[1]);
+}
+
+/* Returns the row's loss if there is no spread. */
+static double fit_row(const likelihood *l, row_form form, const row_gaussians *around, size_t i,
+                      const row_terms *out) {
+  const double z = out->predictor[i], sd = around ? fabs(form.factor) * sqrt(around->spread[i]) : 0;
+  if (sd < 1 || l->model == MODEL_LINEAR) {
+    fit_narrow_row(l->model, z, sd, &out->slope[i], &out->curvature[i]);
+    out->curvature[i] = fmax(out->curvature[i], 0);
+    return around ? 0 : model_loss(l->model, z, out->slope[i]) - form.count * z;
+  }
+  double line[2] = {around->offset[i] + around->tilt[i] * z - form.count, around->tilt[i]};
+  fit_wide_row(l->model, z, sd, form.count, line);
+  out->slope[i] = line[0] + form.count, out->curvature[i] = line[1];
+  return 0;
 }
 
 /* The rows are cut into stretches by their number alone, and the stretches' sums added in order. */
@@ -83,9 +115,8 @@ static void add_sums(const double *sums, size_t count, size_t size, size_t strid
     cblas_daxpy((int)size, 1, sums + s * stride, 1, total, 1);
 }
 
-masga_status expected_loss(const likelihood *l, const double *beta, const double *spread,
-                           const row_terms *rows, double *loss, double *gradient,
-                           masga_error *error) {
+masga_status fit_rows(const likelihood *l, const double *beta, const row_gaussians *around,
+                      const row_terms *rows, double *loss, double *gradient, masga_error *error) {
   const design *d = l->data;
   const int n = (int)d->width;
   const size_t stride = round_up(d->width + 1, 8);
@@ -105,10 +136,8 @@ masga_status expected_loss(const likelihood *l, const double *beta, const double
       cblas_dgemv(CblasRowMajor, CblasNoTrans, (int)count, n, 1, x, n, beta, 1, 1, pull, 1);
       for (size_t i = first; i < first + count; i++) {
         const row_form form = form_of_row(l, i);
-        const double z = rows->predictor[i] = form.factor * pull[i - first] + form.shift;
-        const double sd = spread ? fabs(form.factor) * sqrt(spread[i]) : 0;
-        sum[n] +=
-            expect_row(l->model, z, sd, &rows->slope[i], &rows->curvature[i]) - form.count * z;
+        rows->predictor[i] = form.factor * pull[i - first] + form.shift;
+        sum[n] += fit_row(l, form, around, i, rows);
         pull[i - first] = form.factor * (rows->slope[i] - form.count);
       }
       cblas_dgemv(CblasRowMajor, CblasTrans, (int)count, n, 1, x, n, pull, 1, 1, sum, 1);

@@ -26,16 +26,21 @@ static inline row_form form_of_row(const likelihood *l, size_t row) {
   return (row_form){y != 0 ? -1 : 1, 0, 0};
 }
 
-/* For each row, z and the expectations of g and g' when z is normal about that value. */
+/* For each row, z and the value and slope there of a line fitted to g. */
 typedef struct {
   double *predictor, *slope, *curvature;
 } row_terms;
 
-/* The expected loss at `beta`, and its gradient. `spread` is the variance of each x . beta, or
- * NULL for none. */
-masga_status expected_loss(const likelihood *l, const double *beta, const double *spread,
-                           const row_terms *rows, double *loss, double *gradient,
-                           masga_error *error);
+/* A Gaussian, as each row sees it: the variance of x . beta, and the line offset + tilt * z that
+ * stands in for g. */
+typedef struct {
+  double *spread, *offset, *tilt;
+} row_gaussians;
+
+/* Fits a line to each row's g under a Gaussian centred on `beta`, and sums the gradient that the
+ * lines give there. With `around` NULL they are the tangents, and `loss` is the loss. */
+masga_status fit_rows(const likelihood *l, const double *beta, const row_gaussians *around,
+                      const row_terms *rows, double *loss, double *gradient, masga_error *error);
 
 /* The Hessian of the loss if the rows had these curvatures. */
 masga_status weighted_gram(const likelihood *l, const double *curvature, double *gram,

@@ -28,7 +28,7 @@ static void fill_record(const chain *c, size_t row, const double *x, double *rec
     scalars[RECORD_LEVEL] = cancels                  ? 0
                             : c->kind == CHAIN_PLAIN ? form.count
                                                      : c->fit.rows.slope[row];
-    scalars[RECORD_TILT] = c->kind == CHAIN_FITTED ? c->fit.tilt[row] : 0;
+    scalars[RECORD_TILT] = c->kind == CHAIN_FITTED ? c->fit.lines.tilt[row] : 0;
   }
 }
 

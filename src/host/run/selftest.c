@@ -31,7 +31,7 @@ static masga_status worst_difference(masga_problem *p, bool precise, double *wor
   for (size_t k = 0; k < INDEX_COUNT; k++) {
     const bool closing = k + 1 == INDEX_COUNT;
     /* A batch large enough to be shared among lanes, where the data allow one. */
-    const uint32_t batch = closing ? rows / 2 + 1 : k == 1 && rows > 256 ? 128 : 3;
+    const uint32_t batch = closing ? rows / 2 + 1 : k <= 1 && rows > 256 ? 130 : 3;
     const base_level base = {p->process.step_size / 64, batch, closing ? 1 : 2, 0};
     path_plan path;
     plan_path(p, &base,

@@ -290,7 +290,7 @@ static void plan_chunks(wide_state *k) {
   k->piece = (uint32_t)smaller(round_up(path->part_size, 4), CHUNK);
   k->pieces = (uint32_t)divide_up(path->part_size, CHUNK);
   k->tile = (uint32_t)larger(CHUNK / (k->piece * path->parts), 1);
-  k->chunks = k->piece * path->parts <= CHUNK ? 1 : path->parts * k->pieces;
+  k->chunks = k->pieces * k->piece * path->parts <= CHUNK ? 1 : path->parts * k->pieces;
 }
 
 bool VARIANT_OF(wide, VARIANT)(const kernel_job *job) {

@@ -1,0 +1,119 @@
+/* A lane's share of a vector, and sums across the threads of a sample. Every thread of a block must
+ * reach each sum: the kernels mask what is left over and never branch around it. */
+#pragma once
+
+#include "common/random.h"
+#include "cuda/launch.h"
+
+constexpr uint32_t ALL_LANES = 0xFFFFFFFFU;
+
+struct alignas(16) quad {
+  scalar x[4];
+};
+
+struct slice {
+  scalar x[LANE_NUMBERS];
+};
+
+/* Where a thread stands. */
+struct place {
+  sample_shape shape;
+  uint32_t lane, replica;
+  uint32_t quads; /* of the coordinates that are not padding */
+};
+
+SHARED quad load_quad(const scalar *from) {
+#ifdef SINGLE_PRECISION
+  const float4 v = __ldg(reinterpret_cast<const float4 *>(from));
+  return {{v.x, v.y, v.z, v.w}};
+#else
+  const double2 a = __ldg(reinterpret_cast<const double2 *>(from));
+  const double2 b = __ldg(reinterpret_cast<const double2 *>(from) + 1);
+  return {{a.x, a.y, b.x, b.y}};
+#endif
+}
+
+SHARED slice join(const quad &a, const quad &b) {
+  return {{a.x[0], a.x[1], a.x[2], a.x[3], b.x[0], b.x[1], b.x[2], b.x[3]}};
+}
+
+/* From memory that no kernel is writing. Padding is not fetched. */
+SHARED slice load_slice(const place &at, const scalar *from) {
+  const uint32_t second = at.lane + at.shape.lanes;
+  return join(at.lane < at.quads ? load_quad(from + 4 * at.lane) : quad{},
+              second < at.quads ? load_quad(from + 4 * second) : quad{});
+}
+
+SHARED slice restore_slice(const place &at, const scalar *from) {
+  const quad *quads = reinterpret_cast<const quad *>(from);
+  return join(quads[at.lane], quads[at.lane + at.shape.lanes]);
+}
+
+SHARED void store_slice(const place &at, const slice &s, scalar *to) {
+  quad *quads = reinterpret_cast<quad *>(to);
+  quads[at.lane] = {{s.x[0], s.x[1], s.x[2], s.x[3]}};
+  quads[at.lane + at.shape.lanes] = {{s.x[4], s.x[5], s.x[6], s.x[7]}};
+}
+
+SHARED scalar dot(const slice &a, const slice &b) {
+  scalar sum = a.x[0] * b.x[0];
+  UNROLL
+  for (int i = 1; i < LANE_NUMBERS; i++)
+    sum += a.x[i] * b.x[i];
+  return sum;
+}
+
+SHARED void add_scaled(slice &to, scalar factor, const slice &s) {
+  UNROLL
+  for (int i = 0; i < LANE_NUMBERS; i++)
+    to.x[i] += factor * s.x[i];
+}
+
+SHARED void swap_slices(slice &a, slice &b) {
+  const slice kept = a;
+  a = b, b = kept;
+}
+
+/* Adds up `count` numbers over the threads that are a multiple of `stride` apart within a group of
+ * `width`, through shared memory. All add in the same order, and so get the same bits. */
+template <int count> SHARED void sum_across_warps(scalar *x, uint32_t stride, uint32_t width) {
+  __shared__ scalar shared[count][MAX_THREADS];
+  UNROLL
+  for (int i = 0; i < count; i++)
+    shared[i][threadIdx.x] = x[i], x[i] = 0;
+  __syncthreads();
+  const uint32_t group = threadIdx.x & ~(width - 1);
+#pragma unroll 1
+  for (uint32_t thread = group + (threadIdx.x & (stride - 1)); thread < group + width;
+       thread += stride) {
+    UNROLL
+    for (int i = 0; i < count; i++)
+      x[i] += shared[i][thread];
+  }
+  __syncthreads();
+}
+
+template <int count> SHARED void sum_across(scalar *x, uint32_t stride, uint32_t width) {
+#pragma unroll 1
+  for (; stride < min(width, (uint32_t)WARP); stride *= 2) {
+    UNROLL
+    for (int i = 0; i < count; i++)
+      x[i] += __shfl_xor_sync(ALL_LANES, x[i], stride);
+  }
+  if (stride < width)
+    sum_across_warps<count>(x, stride, width);
+}
+
+/* Sums four numbers over a sample's lanes in one butterfly. Lane l gets the sum of t[l % 4]. */
+SHARED scalar sum_four(const place &at, const scalar t[4]) {
+  const bool odd = at.lane & 1, upper = at.lane & 2;
+  const scalar a = (odd ? t[1] : t[0]) + __shfl_xor_sync(ALL_LANES, odd ? t[0] : t[1], 1);
+  const scalar b = (odd ? t[3] : t[2]) + __shfl_xor_sync(ALL_LANES, odd ? t[2] : t[3], 1);
+  scalar sum = (upper ? b : a) + __shfl_xor_sync(ALL_LANES, upper ? a : b, 2);
+  sum_across<1>(&sum, 4, at.shape.lanes);
+  return sum;
+}
+
+SHARED void sum_replicas(const place &at, slice &sum) {
+  sum_across<LANE_NUMBERS>(sum.x, at.shape.lanes, at.shape.lanes * at.shape.replicas);
+}

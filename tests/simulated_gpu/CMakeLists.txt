@@ -1,0 +1,20 @@
+# A project of its own, so that it can run the program from any build. Nothing here is installed.
+cmake_minimum_required(VERSION 3.20)
+project(simulated_gpu LANGUAGES CXX)
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_FLAGS "${CMAKE_CXX_FLAGS} -O2 -Wall -Wextra -Wshadow -fno-math-errno -ffp-contract=off")
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+find_package(CUDAToolkit REQUIRED)
+
+# Each double has the file name and symbol version of the library that it stands in for.
+function(add_double name)
+  add_library(${name} SHARED ${ARGN})
+  set(soname lib${name}.so.${CUDAToolkit_VERSION_MAJOR})
+  file(CONFIGURE OUTPUT ${name}.map CONTENT "${soname} { global: *; };")
+  set_target_properties(${name} PROPERTIES SOVERSION ${CUDAToolkit_VERSION_MAJOR})
+  target_include_directories(${name} SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+  target_link_options(${name} PRIVATE LINKER:--version-script=${PROJECT_BINARY_DIR}/${name}.map)
+endfunction()
+add_double(cudart executor.cpp launcher.cpp memory.cpp operations.cpp parser.cpp runtime.cpp)
+add_double(cublas cublas.cpp)
+target_link_libraries(cublas PRIVATE cudart)

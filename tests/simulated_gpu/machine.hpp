@@ -1,0 +1,44 @@
+// The state that the runtime and cuBLAS doubles share.
+#pragma once
+
+#include "memory.hpp"
+
+#include <cuda_runtime_api.h>
+#include <deque>
+#include <functional>
+#include <set>
+
+// Work is put off until the host waits for it, so a result read too early is not there.
+struct CUstream_st {
+  int device;
+  std::deque<std::function<void()>> pending;
+  bool polled = false;
+};
+
+namespace simgpu {
+
+struct Machine {
+  std::deque<Memory> memories;
+  std::set<cudaStream_t> streams;
+  std::map<const char *, size_t> pinned;
+  int current = 0, blas_handles = 0;
+  cudaError_t last_error = cudaSuccess;
+  long long calls = 0;
+
+  Memory &memory(int device) { return memories.at(static_cast<size_t>(device)); }
+};
+
+Machine &machine();
+
+// Whether SIMGPU_FAIL says that this call is to fail.
+bool injected(const char *function);
+
+// Faults unless the stream exists and belongs to the current device.
+void enqueue(cudaStream_t stream, std::function<void()> work);
+void drain(cudaStream_t stream);
+
+inline cudaError_t record(cudaError_t error) { return machine().last_error = error; }
+inline uint64_t address_of(const void *pointer) { return reinterpret_cast<uint64_t>(pointer); }
+inline int capability() { return static_cast<int>(setting("SIMGPU_CAPABILITY", 75)); }
+
+} // namespace simgpu

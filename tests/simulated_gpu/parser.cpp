@@ -1,0 +1,183 @@
+// From PTX text to a Kernel. Anything that is not understood is fatal: a skipped line would give
+// wrong numbers.
+#include "program.hpp"
+
+#include <algorithm>
+#include <sstream>
+
+namespace simgpu {
+namespace {
+
+using Words = std::vector<std::string>;
+
+Words split(const std::string &text, const char *separators) {
+  Words words;
+  for (size_t at = 0; (at = text.find_first_not_of(separators, at)) != std::string::npos;) {
+    const size_t end = text.find_first_of(separators, at);
+    words.push_back(text.substr(at, end - at));
+    at = end;
+  }
+  return words;
+}
+
+constexpr const char *PUNCTUATION = " \t\n,{}[]|()";
+
+class Parser {
+public:
+  Kernel parse(const std::string &ptx, const std::string &name) {
+    kernel.name = name;
+    const size_t entry = ptx.find(".entry " + name + "("), open = ptx.find("\n{", entry);
+    if (entry == std::string::npos)
+      fault("no PTX for " + name + "; was it built with --no-compress?");
+    read_header(split(ptx.substr(entry, open - entry), PUNCTUATION));
+    // Shared arrays that several kernels use are declared at the top level.
+    for (size_t at = 0; (at = ptx.find("\n.shared ", at)) != std::string::npos; at++)
+      read_statement(ptx.substr(at, ptx.find(';', at) - at));
+    size_t close = open + 2;
+    for (int depth = 1; depth; close++)
+      depth += (ptx.at(close) == '{') - (ptx.at(close) == '}');
+    std::istringstream body(ptx.substr(open, close - open));
+    for (std::string line; std::getline(body, line);)
+      for (const std::string &statement : split(line.substr(0, line.find("//")), ";"))
+        read_statement(statement);
+    for (const auto &[at, label] : branches) {
+      if (!labels.count(label))
+        fault("unknown label " + label);
+      kernel.code[at].target = labels[label];
+    }
+    return kernel;
+  }
+
+private:
+  Kernel kernel;
+  std::map<std::string, size_t> labels;
+  std::vector<std::pair<size_t, std::string>> branches;
+
+  int define(const std::string &name, uint64_t value) {
+    kernel.initial.push_back(value);
+    return kernel.registers[name] = static_cast<int>(kernel.initial.size()) - 1;
+  }
+
+  int operand(const std::string &word) {
+    if (const auto known = kernel.registers.find(word); known != kernel.registers.end())
+      return known->second;
+    const bool floating = word.size() > 2 && word[0] == '0' && (word[1] == 'f' || word[1] == 'd');
+    char *end = nullptr;
+    const uint64_t value =
+        std::strtoull(word.c_str() + (floating ? 2 : 0), &end, floating ? 16 : 0);
+    const std::string family = word.substr(0, word.find_last_not_of("0123456789") + 1);
+    const bool special = word == "%tid.x" || word == "%ntid.x" || word == "%ctaid.x";
+    if (special || kernel.registers.count(family + "<>"))
+      return define(word, 0xFFFFDEADFFFFDEADU); // NaN in both precisions
+    if (*end && std::string(end) != "U")
+      fault("unknown operand " + word + " in " + kernel.name);
+    return define(word, value);
+  }
+
+  void read_header(const Words &w) {
+    if (w.size() < 8 || w[2] != ".param" || w[3] != ".align" || w[5] != ".b8")
+      fault(kernel.name + " must take one struct");
+    define(w[6], 0);
+    kernel.parameter_size = std::stoul(w[7]);
+    for (size_t i = 8; i < w.size(); i++) {
+      if (w[i] == ".maxntid")
+        kernel.max_threads = static_cast<unsigned>(std::stoul(w.at(i + 1)));
+      else if (w[i] != ".minnctapersm" && !std::isdigit(w[i][0]))
+        fault("unknown directive " + w[i]);
+    }
+  }
+
+  void read_directive(const Words &w, const std::string &text) {
+    if (w[0] == ".reg" && w.size() == 3) {
+      const size_t count = w[2].find('<');
+      define(count == std::string::npos ? w[2] : w[2].substr(0, count) + "<>", 0);
+    } else if (w[0] == ".shared" && w.size() == 6 && w[3] == ".b8") {
+      kernel.shared_sizes.push_back(std::stoul(w[5]));
+      define(w[4], kernel.shared_sizes.size() * SHARED_RANGE);
+    } else if (w[0] != ".pragma") {
+      fault("unknown directive: " + text);
+    }
+  }
+
+  // ld or st, then .space, perhaps .nc and .v2 or .v4, and .type
+  bool read_access(const Words &parts, Words &operands, Instruction &in) {
+    const std::map<std::string, Space> spaces = {
+        {"param", Space::parameter}, {"shared", Space::shared}, {"global", Space::global}};
+    size_t width = 1;
+    for (size_t i = 2; i + 1 < parts.size(); i++) {
+      if (parts[i] != "nc" && parts[i] != "v2" && parts[i] != "v4")
+        return false;
+      width = parts[i] == "nc" ? width : std::stoul(parts[i].substr(1));
+    }
+    const std::string &type = parts.back();
+    if (parts.size() < 3 || !spaces.count(parts[1]) || operands.size() != width + 1 ||
+        !std::strchr("ubf", type[0]))
+      return false;
+    in.kind = parts[0] == "ld" ? Kind::load : Kind::store;
+    in.space = spaces.at(parts[1]);
+    in.element_size = static_cast<unsigned>(std::stoul(type.substr(1))) / 8;
+    const auto address = in.kind == Kind::load ? operands.end() - 1 : operands.begin();
+    const Words terms = split(*address, "+");
+    in.address = operand(terms[0]);
+    in.offset = terms.size() > 1 ? std::stoll(terms[1]) : 0;
+    operands.erase(address);
+    return terms.size() <= 2 && in.element_size <= 8;
+  }
+
+  bool decode(std::string opcode, Words &operands, Instruction &in) {
+    const Words parts = split(opcode, ".");
+    if (parts[0] == "ld" || parts[0] == "st")
+      return read_access(parts, operands, in);
+    if (opcode == "bra" || opcode == "bra.uni") {
+      in.kind = Kind::branch;
+      branches.emplace_back(kernel.code.size(), operands.at(0));
+      operands.clear();
+    } else if (opcode == "ret") {
+      in.kind = Kind::exit;
+    } else if (opcode == "bar.sync" && operands == Words{"0"}) {
+      in.kind = Kind::barrier;
+    } else if ((opcode == "shfl.sync.bfly.b32" || opcode == "shfl.sync.idx.b32") &&
+               operands.size() == 6) {
+      in.kind = parts[2] == "bfly" ? Kind::shuffle_xor : Kind::shuffle_index;
+    } else {
+      if (opcode == "mov.b64" && operands.size() == 3) // the braces come before or after the comma
+        opcode = in.text.find('{', in.text.find("mov")) < in.text.find(',') ? "unpack" : "pack";
+      in.operation = find_operation(opcode, operands.size());
+      return in.operation != nullptr;
+    }
+    return true;
+  }
+
+  void read_statement(const std::string &text) {
+    Words w = split(text, PUNCTUATION);
+    if (w.empty())
+      return;
+    if (w[0][0] == '.')
+      return read_directive(w, text);
+    if (w.size() == 1 && w[0].back() == ':') {
+      labels[w[0].substr(0, w[0].size() - 1)] = kernel.code.size();
+      return;
+    }
+    Instruction in;
+    in.text = text;
+    if (w[0][0] == '@') {
+      in.negated = w[0][1] == '!';
+      in.guard = operand(w[0].substr(in.negated ? 2 : 1));
+      w.erase(w.begin());
+    }
+    Words operands(w.begin() + 1, w.end());
+    if (!decode(w.at(0), operands, in))
+      fault("unknown PTX: " + text);
+    for (const std::string &word : operands)
+      in.operands.push_back(word == "_" ? define("_", 0) : operand(word));
+    kernel.code.push_back(in);
+  }
+};
+
+} // namespace
+
+Kernel parse_kernel(const std::string &ptx, const std::string &name) {
+  return Parser().parse(ptx, name);
+}
+
+} // namespace simgpu
