@@ -80,13 +80,13 @@ bool enlarge_doubtful(const study *s, ledger *book, const assessment *a) {
     for (size_t k = 0; k < s->goal_count; k++) {
       const finding *f = &a->findings[k];
       const term *t = &f->terms[i];
-      heavy |= rests_on_few(t) && t->variance / t->samples > 0.03 * f->tolerance * f->tolerance;
+      heavy |= rests_on_few(t) && t->variance / t->samples > 0.15 * f->tolerance * f->tolerance;
       heavy |= i == 0 && !s->goals[k].bounded && has_heavy_tail(f);
       blank |=
           i == 0 && l->sums[s->goals[k].observable].fine_m2 == 0 && s->goals[k].least_scale == 0;
     }
     const double samples = (double)l->target,
-                 allowance = i == 0 ? 0x1p28 : fmax(0x1p20, spent / 16);
+                 allowance = i == 0 ? 0x1p32 : fmax(0x1p20, spent / 16);
     if (((heavy && samples < 0x1p22) || (blank && samples < 0x1p19)) &&
         samples * l->cost.work < allowance)
       raised |= raise_target(l, 2 * samples);

@@ -78,8 +78,15 @@ static void assess_goal(const study *s, const ledger *book, const assessment *a,
     f->terms[i] = level_term(&book->levels[i].sums[g->observable], g->sd, mean, scale);
   floor_terms(book, parents, f->terms);
 
-  double plain = book->phase == PHASE_RANDOMISED ? selection_variance(book, f->terms) : 0,
-         cautious = plain;
+  f->stalled = -1, f->bias = INFINITY;
+  if (a->complete || book->phase == PHASE_RANDOMISED)
+    bound_bias(s, book, a, f);
+  double plain = 0;
+  if (book->phase == PHASE_RANDOMISED) {
+    plain = selection_variance(book, a, f) / (double)book->replicates;
+    f->bias = work_pending(book) > 0 ? INFINITY : 0;
+  }
+  double cautious = plain;
   for (size_t i = 0; i < book->count; i++) {
     const double weight = level_weight(book, &book->levels[i]);
     if (f->terms[i].samples > 0) {
@@ -93,13 +100,6 @@ static void assess_goal(const study *s, const ledger *book, const assessment *a,
   f->cautious_error = started ? sqrt(cautious) : INFINITY;
   if (!started)
     f->value = NAN;
-  f->stalled = -1;
-  if (book->phase == PHASE_RANDOMISED)
-    f->bias = work_pending(book) > 0 ? INFINITY : 0;
-  else if (book->phase == PHASE_PILOT || !a->complete)
-    f->bias = INFINITY;
-  else
-    bound_bias(s, book, a, f);
 }
 
 masga_status assess(const study *s, const ledger *book, assessment *out, masga_error *error) {
@@ -107,7 +107,7 @@ masga_status assess(const study *s, const ledger *book, assessment *out, masga_e
   out->findings = POOL_NEW(&out->memory, finding, s->goal_count);
   term *terms = POOL_RAW(&out->memory, term, s->goal_count * book->count);
   size_t(*parents)[2] = pool_allocate(&out->memory, book->count, sizeof *parents, false);
-  if (book->phase == PHASE_MAIN)
+  if (book->phase != PHASE_PILOT)
     list_outside(s, book, out);
   if (out->memory.failed)
     return out_of_memory(error);

@@ -54,14 +54,14 @@ void list_outside(const study *s, const ledger *book, assessment *a) {
   }
   a->outside = POOL_NEW(&a->memory, outside_index, cells);
   a->complete = a->outside;
-  for (int cell = 0; a->complete && cell < (int)cells; cell++) {
+  for (int cell = 0; a->outside && cell < (int)cells; cell++) {
     outside_index *o = &a->outside[a->outside_count];
     for (int axis = 0, rest = cell; axis < AXES; rest /= extent[axis] + 1, axis++)
       o->index[axis] = rest % (extent[axis] + 1);
     if (sampled_level(book, o->index))
       continue;
-    a->complete = trace_back(book, a, extent, o);
-    a->outside_count += a->complete;
+    const bool traced = trace_back(book, a, extent, o);
+    a->outside_count += traced, a->complete &= traced;
   }
 }
 
@@ -79,12 +79,15 @@ double extrapolation(const ledger *book, const outside_index *o, const finding *
  * determined than their mean and bounds it. Returns false if they have not begun to shrink. */
 static bool measure_decay(const study *s, const ledger *book, int axis, finding *f) {
   const int closing = axis == BATCH ? closing_level(s, &book->base) : 32;
-  double size[33] = {0};
+  double size[33] = {0}, doubt[33] = {0}; /* doubt: the variance of log(size) */
   int last = 0, peak = 1;
   for (const level *l;
        last < closing && (l = level_on_axis(book, axis, last + 1)) && samples_taken(l);) {
     const term *t = &f->terms[l - book->levels];
     size[++last] = sqrt(t->variance + t->mean * t->mean);
+    doubt[last] = t->variance > 0 ? fmax(t->kurtosis - 1, 2) / (4 * t->samples) * t->variance /
+                                        (size[last] * size[last])
+                                  : 0;
   }
   const bool closed = last == closing;
   last -= closed && last > 0; /* the closing level is of another kind */
@@ -100,8 +103,9 @@ static bool measure_decay(const study *s, const ledger *book, int axis, finding 
   if (size[last] <= 0.01 * f->tolerance &&
       (axis != HORIZON || size[last] <= 1e-3 * f->scale || f->scale == 0))
     return true;
-  /* Runs of different length must also have all but forgotten where they started. */
-  return decay < SHRINKING[axis] &&
+  /* The fall must exceed its own standard error. Runs of different length must also have all but
+   * forgotten where they started. */
+  return decay * exp(sqrt(doubt[last] + doubt[peak]) / (last - peak)) < SHRINKING[axis] &&
          (axis != HORIZON || size[last] <= 0.5 * fmax(f->scale, f->tolerance));
 }
 

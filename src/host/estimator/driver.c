@@ -50,10 +50,11 @@ static masga_status add_box(const study *s, ledger *book, const int corner[AXES]
 /* The smallest set from which the bias can be extrapolated: two levels along each axis, and every
  * mixed difference of first levels. */
 static masga_status open_main(const study *s, ledger *book, masga_error *error) {
-  for (size_t i = book->count; i-- > 0;)
-    for (int axis = 0; axis < AXES; axis++)
-      if (book->levels[i].index[axis] && !s->summed[axis])
-        retire_level(book, i);
+  for (int axis = 0; axis < AXES; axis++) {
+    const level *probe = level_on_axis(book, axis, 1);
+    if (probe && !s->summed[axis])
+      retire_level(book, (size_t)(probe - book->levels));
+  }
   book->phase = PHASE_MAIN;
   bool grown = false;
   TRY(add_box(s, book, (int[AXES]){1, 1, 1}, &grown, error));
@@ -150,6 +151,15 @@ static masga_status probe_stalled(const study *s, ledger *book, const assessment
   return MASGA_OK;
 }
 
+/* Credits the first outside index on each path with the bias that lies along it. */
+static void credit_gains(const ledger *book, const assessment *a, const finding *f, double *gain) {
+  for (const outside_index *o = a->outside; o < a->outside + a->outside_count; o++) {
+    const term *t = &f->terms[o->source];
+    gain[o->root] += extrapolation(book, o, f) *
+                     sqrt(t->size * t->size + t->variance / t->samples) / f->tolerance;
+  }
+}
+
 /* Adds the outside indices that remove the most bias for their cost. Until the variance is down,
  * the bias is held only to the accuracy reached so far. */
 static masga_status reduce_bias(const study *s, ledger *book, assessment *a, bool *grown,
@@ -165,11 +175,7 @@ static masga_status reduce_bias(const study *s, ledger *book, assessment *a, boo
     if (f->stalled >= 0 || f->bias <= slack * f->tolerance / 2)
       continue;
     unmet = &s->goals[k];
-    for (const outside_index *o = a->outside; o < a->outside + a->outside_count; o++) {
-      const term *t = &f->terms[o->source];
-      gain[o->root] += extrapolation(book, o, f) *
-                       sqrt(t->size * t->size + t->variance / t->samples) / f->tolerance;
-    }
+    credit_gains(book, a, f, gain);
   }
   double reachable = 0, total = 0;
   for (size_t k = 0; unmet && k < a->outside_count; k++) {

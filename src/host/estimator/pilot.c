@@ -1,6 +1,4 @@
 #include "estimator/pilot.h"
-#include <stdio.h>  //DBG
-#include <stdlib.h> //DBG
 
 /* Refining the base doubles its cost and saves a level that costs four times as much, so it pays
  * once that level has about a twentieth of the base's variance. */
@@ -84,40 +82,38 @@ static double unsummed_bias(const study *s, const ledger *book, const assessment
   return worst;
 }
 
+/* Above 1 if refining the base along this level's axis would pay. */
+static double urgency(const study *s, const ledger *book, const assessment *a, int axis,
+                      const level *l, comparison c) {
+  if (book->phase != PHASE_PILOT)
+    return c.variance / 4;
+  /* A level that a few samples will settle is not worth saving, unless the chains hardly couple. */
+  const double base = compare(s, book, book->levels).variance;
+  const double worthwhile =
+      fmax(fmin(WORTH_REFINING * base, SMOOTHLY_COUPLED), 8 / draws_needed(s, a));
+  const double need = fmax(c.variance / fmin(worthwhile, POORLY_COUPLED), c.widening / 0.15);
+  return s->summed[axis] ? need : fmax(need, unsummed_bias(s, book, a, l));
+}
+
 int axis_to_refine(const study *s, ledger *book, const assessment *a) {
-  const double base = compare(s, book, book->levels).variance, draws = draws_needed(s, a);
   int chosen = -1;
-  double urgency = 1;
+  double most = 1;
   uint32_t culprit = 0;
-  bool coupled = true;
+  base_level finer;
   for (int axis = 0; axis < AXES; axis++) {
     const level *l = level_on_axis(book, axis, 1);
-    base_level finer;
-    if (!l || !refine_base(s, book, axis, 1, &finer))
+    if (!l)
       continue;
     const comparison c = compare(s, book, l);
-    /* Unstable chains look unmixed at any horizon, so the horizon waits for the other axes. */
-    if (axis == HORIZON && !coupled && chosen >= 0)
-      continue;
-    coupled &= c.variance <= POORLY_COUPLED;
-    /* A level that a few samples will settle is not worth saving, unless the chains hardly couple.
-     */
-    const double worthwhile = fmax(fmin(WORTH_REFINING * base, SMOOTHLY_COUPLED), 8 / draws);
-    double need = c.variance / fmin(worthwhile, POORLY_COUPLED);
-    need = fmax(need, c.widening / 0.15);
-    if (!s->summed[axis])
-      need = fmax(need, unsummed_bias(s, book, a, l));
-    if (book->phase != PHASE_PILOT)
-      need = c.variance / 4;
-    if (getenv("DBG"))
-      fprintf(stderr, "DBG base %u %g %u: R0 %.3g axis %d R %.3g wid %.3g obs %u n %lu\n",
-              book->base.batch, book->base.step_size, book->base.steps, base, axis, c.variance,
-              c.widening, c.observable, l->target);
-    /* A step that is too long spoils the batch's coupling too, and a shorter one mends both. */
-    if (axis == STEP && need > 1)
-      need *= 2;
-    if (need > urgency)
-      urgency = need, chosen = axis, culprit = c.observable;
+    /* A step that is too long spoils the coupling along every axis, so it is mended first. */
+    if (axis != HORIZON && book->phase == PHASE_PILOT && c.variance > s->loosest_coupling &&
+        refine_base(s, book, STEP, 1, &finer)) {
+      book->hardest[STEP] = c.observable;
+      return STEP;
+    }
+    const double need = refine_base(s, book, axis, 1, &finer) ? urgency(s, book, a, axis, l, c) : 0;
+    if (need > most)
+      most = need, chosen = axis, culprit = c.observable;
   }
   if (chosen >= 0)
     book->hardest[chosen] = culprit;

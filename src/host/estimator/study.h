@@ -47,6 +47,9 @@ typedef struct {
   bool summed[AXES];  /* the estimator refines this axis, and controls its bias */
   bool tunable[AXES]; /* the pilot may refine the base along it */
   uint32_t rows;      /* a batch this large is the exact gradient; 0 if there is none */
+  /* The pilot shortens the step until batch and step differences have at most this share of the
+   * chains' variance, whatever the accuracy. */
+  double loosest_coupling;
   bool square, unbiased;
   bool several_modes; /* horizon levels start in different ones */
   bool time_limited;  /* so a hopeless accuracy is still worth working towards */

@@ -28,19 +28,36 @@ static double replicate_covariance(const ledger *book, const term *terms) {
   return fmax(sum, 0);
 }
 
-double selection_variance(const ledger *book, const term *terms) {
-  return replicate_covariance(book, terms) / (double)book->replicates;
+/* What an index that has not been sampled is expected to add to a replicate's variance. Its mean is
+ * correlated with its neighbours', which triples its square along each axis. */
+static double unseen_variance(const ledger *book, const outside_index *o, const finding *f) {
+  const term *t = &f->terms[o->source];
+  double factor = 1 / probability(o->index), correlated = 1;
+  for (int axis = 0; axis < AXES; axis++) {
+    const double decay = f->decay[axis] * f->decay[axis];
+    factor *= pow(decay, o->index[axis] - book->levels[o->source].index[axis]);
+    factor /= o->tail[axis] ? 1 - fmin(decay * exp2(TAIL_RATE), 0.8) : 1;
+    correlated *= o->index[axis] ? 3 : 1;
+  }
+  return factor * (t->variance / REPLICATE_BLOCK + correlated * t->size * t->size);
+}
+
+double selection_variance(const ledger *book, const assessment *a, const finding *f) {
+  double variance = replicate_covariance(book, f->terms);
+  for (size_t k = 0; k < a->outside_count; k++)
+    variance += unseen_variance(book, &a->outside[k], f);
+  return variance;
 }
 
 double replicates_needed(const study *s, ledger *book, const assessment *a) {
   double most = 64;
   for (const finding *f = a->findings; f < a->findings + s->goal_count; f++) {
-    double variance = replicate_covariance(book, f->terms);
+    double variance = selection_variance(book, a, f);
     for (size_t i = 0; i < book->count; i++)
       variance +=
           f->terms[i].cautious_variance / (REPLICATE_BLOCK * probability(book->levels[i].index));
-    /* Half as much again for the levels not seen, so that a second instalment is seldom needed. */
-    most = fmax(most, 1.5 * variance / (f->tolerance * f->tolerance));
+    /* With a margin, since a second instalment would depend on the first and bias it slightly. */
+    most = fmax(most, 1.3 * variance / (f->tolerance * f->tolerance));
   }
   for (int axis = 0; axis < AXES; axis++) {
     double decay = 0;

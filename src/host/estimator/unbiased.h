@@ -10,8 +10,8 @@ enum { REPLICATE_BLOCK = 16 };
 /* What a level's mean is multiplied by in the sum: 1 for every other estimator. */
 double level_weight(const ledger *book, const level *l);
 
-/* The variance that comes from the random index itself. */
-double selection_variance(const ledger *book, const term *terms);
+/* The variance of one replicate that comes from its random index, and from levels not yet drawn. */
+double selection_variance(const ledger *book, const assessment *a, const finding *f);
 
 /* The replicates that the levels sampled so far say are needed. Sets book->slow_axes. */
 double replicates_needed(const study *s, ledger *book, const assessment *a);

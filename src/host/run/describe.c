@@ -6,6 +6,10 @@
 /* A probability known to within a share of this is known well enough, however small its sd. */
 static const double LEAST_PROBABILITY_SCALE = 1e-4;
 
+/* A step too long for a wall in the posterior makes the chain chaotic: any two runs then end some
+ * way apart, and differences in batch and horizon never shrink. That sets in near this coupling. */
+static const double WALL_COUPLING = 0.002;
+
 static masga_status choose_first_base(const masga_problem *p, base_level *base,
                                       masga_error *error) {
   const masga_options *o = &p->options;
@@ -87,6 +91,7 @@ masga_status describe_study(session *s, masga_error *error) {
                     .watched = p->wanted.coefficients,
                     .watched_names = p->names,
                     .rows = p->process.system.source.rows,
+                    .loosest_coupling = p->process.kind == CHAIN_FITTED ? WALL_COUPLING : 0.1,
                     .square = o->index_set == INDEX_SET_SQUARE,
                     .unbiased = o->method == METHOD_UNBIASED,
                     .several_modes = p->process.several_modes,

@@ -178,7 +178,7 @@ static masga_status hand_over(masga_result *r, masga_result **out, masga_error *
 
 static void list_estimates(const session *s, const assessment *a, masga_result *r) {
   const quantities *q = &s->problem->wanted;
-  size_t heavy = 0;
+  size_t heavy = 0, blank = 0;
   r->estimates = POOL_NEW(&r->memory, estimate_summary, q->result_count);
   for (size_t k = 0; r->estimates && k < q->result_count; k++) {
     const finding *f = &a->findings[k];
@@ -194,7 +194,14 @@ static void list_estimates(const session *s, const assessment *a, masga_result *
          f->value - reach, f->value + reach},
         f->tolerance};
     heavy += s->plan.goals[k].bounded && has_heavy_tail(f);
+    const moments *base = &s->book.levels->sums[q->results[k].observable];
+    blank += base->count > 0 && base->fine_m2 == 0 && s->plan.goals[k].least_scale == 0;
   }
+  if (blank)
+    add_note(
+        &r->warnings,
+        "%zu results did not vary at all in %.0f samples; an event rarer than that would be missed",
+        blank, s->book.levels->sums->count);
   if (heavy)
     add_note(&r->warnings,
              "%zu predictions are so near 0 or 1 that a few samples dominate them; their errors "

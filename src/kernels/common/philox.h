@@ -14,21 +14,23 @@ SHARED void philox(uint64_t key, word x[4]) {
 
 #else
 
+enum { PHILOX_ROUNDS = 10 };
+
+SHARED void philox_round(uint64_t key, uint32_t round, word x[4]) {
+  word high0, low0, high2, low2;
+  multiply_wide(x[0], 0xD2511F53U, &high0, &low0);
+  multiply_wide(x[2], 0xCD9E8D57U, &high2, &low2);
+  x[0] = high2 ^ x[1] ^ ((uint32_t)key + round * 0x9E3779B9U);
+  x[1] = low2;
+  x[2] = high0 ^ x[3] ^ ((uint32_t)(key >> 32) + round * 0xBB67AE85U);
+  x[3] = low0;
+}
+
 /* Replaces the counter `x` by its random bits. */
 SHARED void philox(uint64_t key, word x[4]) {
-  uint32_t key_low = (uint32_t)key, key_high = (uint32_t)(key >> 32);
   UNROLL
-  for (int round = 0; round < 10; round++) {
-    word high0, low0, high2, low2;
-    multiply_wide(x[0], 0xD2511F53U, &high0, &low0);
-    multiply_wide(x[2], 0xCD9E8D57U, &high2, &low2);
-    x[0] = high2 ^ x[1] ^ key_low;
-    x[1] = low2;
-    x[2] = high0 ^ x[3] ^ key_high;
-    x[3] = low0;
-    key_low += 0x9E3779B9U;
-    key_high += 0xBB67AE85U;
-  }
+  for (uint32_t round = 0; round < PHILOX_ROUNDS; round++)
+    philox_round(key, round, x);
 }
 
 #endif

@@ -24,10 +24,14 @@ SHARED uint32_t stream_word(uint32_t tag, uint32_t stream, uint64_t sample) {
   return tag | stream << 8 | (uint32_t)(sample >> 32);
 }
 
-SHARED void random_words(uint64_t seed, word quad, uint32_t step, word sample, word stream,
-                         word out[4]) {
+SHARED void set_counter(word quad, uint32_t step, word sample, word stream, word out[4]) {
   const word zero = {0};
   out[0] = quad, out[1] = zero + step, out[2] = sample, out[3] = stream;
+}
+
+SHARED void random_words(uint64_t seed, word quad, uint32_t step, word sample, word stream,
+                         word out[4]) {
+  set_counter(quad, step, sample, stream, out);
   philox(seed, out);
 }
 
@@ -35,16 +39,20 @@ SHARED void random_words(uint64_t seed, word quad, uint32_t step, word sample, w
  * same numbers; the price is that normals end at 5.8 sd, which loses 4e-8 of their variance. */
 SHARED real uniform_from_word(word w) { return real_from_word(w >> 9) * K(0x1p-23) + K(0x1p-24); }
 
-/* Box and Muller's transform, twice. */
+/* Box and Muller's transform: one word gives the squared radius of two normals, and the next word
+ * their direction. */
+SHARED real squared_radius(word w) { return K(-2) * real_log(uniform_from_word(w)); }
+
+SHARED void normal_pair(real squared, word w, real z[2]) {
+  const real radius = real_sqrt(squared);
+  real sine, cosine;
+  real_sincospi(K(2) * uniform_from_word(w) - K(1), &sine, &cosine);
+  z[0] = radius * cosine, z[1] = radius * sine;
+}
+
 SHARED void normals_from_words(const word w[4], real z[4]) {
-  UNROLL
-  for (int i = 0; i < 4; i += 2) {
-    const real radius = real_sqrt(K(-2) * real_log(uniform_from_word(w[i])));
-    real sine, cosine;
-    real_sincospi(K(2) * uniform_from_word(w[i + 1]) - K(1), &sine, &cosine);
-    z[i] = radius * cosine;
-    z[i + 1] = radius * sine;
-  }
+  normal_pair(squared_radius(w[0]), w[1], z);
+  normal_pair(squared_radius(w[2]), w[3], z + 2);
 }
 
 /* One word picks one row. The records' weights use the exact share of words that each row gets. */

@@ -56,7 +56,7 @@ SHARED void feed_row(narrow_state *k, const size_t dim, const scalar *const *rec
     UNROLL
     for (size_t j = 1; j < dim; j++)
       t += w[j] * u[j];
-    const real residual = weight * row_residual(k->system->model, scalars, t);
+    const real residual = weight * lane_residuals(k->system->model, scalars, t);
     UNROLL
     for (size_t j = 0; j < dim; j++)
       sum[j] += residual * w[j];

@@ -133,13 +133,16 @@ SHARED real add_neighbours(real a, real b) {
   return IN_QUADS(a, b, 0, 2, LANES, LANES + 2) + IN_QUADS(a, b, 1, 3, LANES + 1, LANES + 3);
 }
 
-/* Lane i of the result is the sum of the lanes of x[i]: three operations a sum, not 2 log LANES. */
-SHARED real lane_sums(const real *x) {
+/* Summing the lanes of many vectors together takes three operations a sum, not 2 log LANES.
+ * sum_quads leaves in lane i of each quad that quad's sum in x[i]. */
+SHARED real sum_quads(const real x[4]) {
+  return add_neighbours(add_neighbours(x[0], x[1]), add_neighbours(x[2], x[3]));
+}
+
+/* Quad q of the result is the sum of the quads of x[q]. */
+SHARED real join_quads(const real *x) {
   real sums[LANES / 4];
-  UNROLL
-  for (size_t q = 0; q < LANES / 4; q++)
-    sums[q] = add_neighbours(add_neighbours(x[4 * q], x[4 * q + 1]),
-                             add_neighbours(x[4 * q + 2], x[4 * q + 3]));
+  memcpy(sums, x, sizeof sums);
 #if LANES > 4
   UNROLL
   for (size_t count = LANES / 8; count > 0; count /= 2) {

@@ -14,17 +14,33 @@ typedef struct {
   scalar scale[3]; /* of each batch role's sum */
 } stepper;
 
+/* The rarer paths stay out of line, which keeps the many copies of the inner loops small. */
+#define OUT_OF_LINE static __attribute__((noinline, unused))
+
+OUT_OF_LINE real any_residual(model_kind model, const real *scalars, real t) {
+  return row_residual(model, scalars, t);
+}
+
+SHARED real lane_residuals(model_kind model, const real scalars[RECORD_SCALARS], real t) {
+  if (__builtin_expect(model == MODEL_LOGISTIC, 1))
+    return row_residual(MODEL_LOGISTIC, scalars, t);
+  return any_residual(model, (real[]){scalars[0], scalars[1], scalars[2], scalars[3]}, t);
+}
+
+OUT_OF_LINE void add_prior_term(const stepper *s, const real *u, real *sum, scalar scale) {
+  real t = splat(0);
+  for (size_t v = 0; v < s->vectors; v++)
+    t += s->direction[v] * u[v];
+  const real pull = prior_term_slope(s->term, s->lanes_are_samples ? t : splat(lane_sum(t)));
+  for (size_t v = 0; v < s->vectors; v++)
+    sum[v] += pull * (1 / scale) * s->direction[v];
+}
+
 /* Moves one chain, and clears its sum for the next step. */
 SHARED void move_chain(const stepper *s, size_t vectors, real *restrict u, real *restrict sum,
                        scalar scale, scalar gain, const real *restrict noise) {
-  if (s->term->direction) {
-    real t = splat(0);
-    for (size_t v = 0; v < vectors; v++)
-      t += s->direction[v] * u[v];
-    const real pull = prior_term_slope(s->term, s->lanes_are_samples ? t : splat(lane_sum(t)));
-    for (size_t v = 0; v < vectors; v++)
-      sum[v] += pull * (1 / scale) * s->direction[v];
-  }
+  if (s->term->direction)
+    add_prior_term(s, u, sum, scale);
   const real *constant = s->constant, *diagonal = s->diagonal, *live = s->live;
   for (size_t v = 0; v < vectors; v++) {
     const real gradient = constant[v] + diagonal[v] * u[v] + scale * sum[v];

@@ -6,14 +6,15 @@
  * tile of several samples, and large ones take several chunks a step.
  *
  * Memory and arithmetic take about equally long, so they must overlap: the next chunk's records are
- * prefetched a line at a time from inside every loop, since a burst would stall on the fill
+ * prefetched a few at a time from inside every loop, since a burst would stall on the fill
  * buffers. */
 #include "base/pool.h"
 #include "cpu/draws.h"
 #include "cpu/kernels.h"
 #include "cpu/stepper.h"
 
-enum { CHUNK = 64, MAX_TILE = CHUNK / 4, MAX_STRIP = 8, LONG_STRIP = 4, LINE = 64 };
+enum { CHUNK = 64, MAX_TILE = CHUNK / 4, MAX_STRIP = 7, LONG_STRIP = 4, LINE = 64 };
+enum { REGISTERS = VECTOR_BYTES == 64 ? 32 : 16 };
 
 typedef struct {
   uint32_t slot, count; /* where in the chunk, and how many draws */
@@ -30,19 +31,30 @@ typedef struct {
   uint32_t noise_calls;
   real *u, *sum, *noise;
   draw_lanes *noise_lanes;
+  word *noise_words;
   draw_lanes row_lanes[CHUNK / 4 / LANES];
-  const scalar *records[2][CHUNK]; /* of this chunk and the next */
-  real partial[MAX_FED][CHUNK];
+  const scalar *records[2][CHUNK];  /* of this chunk and the next */
+  real partial[MAX_FED][CHUNK / 4]; /* dot products, summed within quads of lanes */
   scalar residual[MAX_FED][CHUNK] __attribute__((aligned(64)));
 } wide_state;
 
 /* Records still to be prefetched, spread evenly over the work that is to come: each unit of work
- * earns `rate` 256ths of a record. */
+ * earns `rate` 256ths of a record. A unit is about the time of one row's dot product. */
 typedef struct {
   const scalar *const *next, *const *end;
   uint32_t rate, credit;
   size_t bytes;
 } prefetcher;
+
+enum {
+  WORK_ROW = 1,
+  WORK_SLOPES = 8,
+  WORK_PHILOX = 16,
+  WORK_RADIUS = 4,
+  WORK_PAIR = 6,
+  WORK_MOVE = 4
+};
+enum { WORK_NORMALS = WORK_PHILOX + 2 * (WORK_RADIUS + WORK_PAIR) };
 
 SHARED void prefetch_some(prefetcher *p, uint32_t work) {
   for (p->credit += work * p->rate; p->credit >= 256 && p->next < p->end; p->credit -= 256) {
@@ -52,118 +64,140 @@ SHARED void prefetch_some(prefetcher *p, uint32_t work) {
   }
 }
 
-/* Units of work: about the time of one row's dot product or gradient sum. */
-enum { WORK_ROW = 1, WORK_SLOPES = LANES, WORK_NORMALS = 2 * LANES };
+/* What is constant in one copy of the inner loops: `strip` vectors of the positions of `together`
+ * chains are held in registers at once, and share the loads of each record. */
+typedef struct {
+  size_t vectors, strip, together;
+} blocking;
 
-SHARED void project(const scalar *const *records, uint32_t count, const real *u, size_t vectors,
-                    const size_t strip, real *partial, prefetcher *ahead) {
-  for (size_t first = 0; first < vectors; first += strip) {
-    real x[MAX_STRIP];
+SHARED void project(wide_state *k, const scalar *const *records, const segment *s, size_t chain,
+                    const blocking b, prefetcher *ahead) {
+  for (size_t first = 0; first < b.vectors; first += b.strip) {
+    real x[2][MAX_STRIP];
     UNROLL
-    for (size_t v = 0; v < strip; v++)
-      x[v] = u[first + v];
-    for (uint32_t i = 0; i < count; i++) {
-      const scalar *w = records[i] + first * LANES;
-      real t = load(w) * x[0];
+    for (size_t i = 0; i < b.together * b.strip; i++)
+      x[i / b.strip][i % b.strip] = k->u[s->at[chain + i / b.strip] + first + i % b.strip];
+    for (size_t slot = s->slot, end = slot + s->count; slot < end; slot += 4) {
+      real t[2][4];
       UNROLL
-      for (size_t v = 1; v < strip; v++)
-        t += load(w + v * LANES) * x[v];
-      partial[i] = first ? partial[i] + t : t;
-      if (i % 4 == 0 && !first)
-        prefetch_some(ahead, 4 * WORK_ROW);
+      for (size_t i = 0; i < 4 * b.strip; i++) {
+        const size_t row = i % 4, v = i / 4;
+        const real w = load(records[slot + row] + (first + v) * LANES);
+        UNROLL
+        for (size_t c = 0; c < b.together; c++)
+          t[c][row] = v ? t[c][row] + w * x[c][v] : w * x[c][v];
+      }
+      UNROLL
+      for (size_t c = 0; c < b.together; c++) {
+        real *partial = &k->partial[chain + c][slot / 4];
+        *partial = first ? *partial + sum_quads(t[c]) : sum_quads(t[c]);
+      }
+      if (!first)
+        prefetch_some(ahead, 4 * WORK_ROW * (uint32_t)b.together);
     }
   }
 }
 
-SHARED void accumulate(const scalar *const *records, uint32_t count, const scalar *residual,
-                       size_t vectors, const size_t strip, real *sum, prefetcher *ahead) {
-  for (size_t first = 0; first < vectors; first += strip) {
-    real x[MAX_STRIP];
+SHARED void accumulate(wide_state *k, const scalar *const *records, const segment *s, size_t chain,
+                       const blocking b, prefetcher *ahead) {
+  for (size_t first = 0; first < b.vectors; first += b.strip) {
+    real x[2][MAX_STRIP];
     UNROLL
-    for (size_t v = 0; v < strip; v++)
-      x[v] = splat(0);
-    for (uint32_t i = 0; i < count; i++) {
-      const scalar *w = records[i] + first * LANES;
+    for (size_t i = 0; i < b.together * b.strip; i++)
+      x[i / b.strip][i % b.strip] = splat(0);
+    for (size_t slot = s->slot, end = slot + s->count; slot < end; slot++) {
       UNROLL
-      for (size_t v = 0; v < strip; v++)
-        x[v] += residual[i] * load(w + v * LANES);
-      if (i % 4 == 0 && !first)
-        prefetch_some(ahead, 4 * WORK_ROW);
+      for (size_t v = 0; v < b.strip; v++) {
+        const real w = load(records[slot] + (first + v) * LANES);
+        UNROLL
+        for (size_t c = 0; c < b.together; c++)
+          x[c][v] += k->residual[chain + c][slot] * w;
+      }
+      if (slot % 4 == 0 && !first)
+        prefetch_some(ahead, 4 * WORK_ROW * (uint32_t)b.together);
     }
     UNROLL
-    for (size_t v = 0; v < strip; v++)
-      sum[first + v] += x[v];
+    for (size_t i = 0; i < b.together * b.strip; i++)
+      k->sum[s->at[chain + i / b.strip] + first + i % b.strip] += x[i / b.strip][i % b.strip];
   }
 }
 
 static void find_residuals(wide_state *k, const scalar *const *records, uint32_t slots,
-                           uint32_t fed, bool exact, prefetcher *ahead) {
+                           uint32_t fed, bool exact, prefetcher *shared) {
+  prefetcher ahead = *shared;
+  const model_kind model = k->system->model;
   for (uint32_t slot = 0; slot < slots; slot += LANES) {
     real scalars[RECORD_SCALARS];
     gather_quad(records + slot, k->system->stride - RECORD_SCALARS, scalars);
     const real weight = exact ? splat(1) : scalars[RECORD_WEIGHT];
     for (uint32_t c = 0; c < fed; c++) {
       const real residual =
-          weight * row_residual(k->system->model, scalars, lane_sums(k->partial[c] + slot));
+          weight * lane_residuals(model, scalars, join_quads(k->partial[c] + slot / 4));
       memcpy(k->residual[c] + slot, &residual, sizeof residual);
-      prefetch_some(ahead, WORK_SLOPES);
+      prefetch_some(&ahead, WORK_SLOPES);
     }
   }
+  *shared = ahead;
 }
 
-/* `strip` is a constant: the vectors of a position that are held in registers at once. */
-SHARED void feed_strips(wide_state *k, const scalar *const *records, const segment *segments,
-                        uint32_t count, uint32_t fed, bool exact, prefetcher *shared,
-                        size_t vectors, const size_t strip) {
+/* A chunk's records, and the segments that they fall into. */
+typedef struct {
+  const scalar *const *records;
+  const segment *segments;
+  uint32_t count, fed;
+  bool exact;
+} chunk_work;
+
+SHARED void feed_blocked(wide_state *k, const chunk_work *w, prefetcher *shared, const blocking b) {
+  const segment *end = w->segments + w->count;
   prefetcher ahead = *shared;
-  for (const segment *s = segments; s < segments + count; s++)
-    for (uint32_t c = 0; c < fed; c++)
-      project(records + s->slot, s->count, k->u + s->at[c], vectors, strip, k->partial[c] + s->slot,
-              &ahead);
+  for (const segment *s = w->segments; s < end; s++)
+    for (size_t chain = 0; chain < w->fed; chain += b.together)
+      project(k, w->records, s, chain, b, &ahead);
   *shared = ahead;
-  find_residuals(k, records, segments[count - 1].slot + segments[count - 1].count, fed, exact,
-                 shared);
+  find_residuals(k, w->records, end[-1].slot + end[-1].count, w->fed, w->exact, shared);
   ahead = *shared;
-  for (const segment *s = segments; s < segments + count; s++)
-    for (uint32_t c = 0; c < fed; c++)
-      accumulate(records + s->slot, s->count, k->residual[c] + s->slot, vectors, strip,
-                 k->sum + s->at[c], &ahead);
+  for (const segment *s = w->segments; s < end; s++)
+    for (size_t chain = 0; chain < w->fed; chain += b.together)
+      accumulate(k, w->records, s, chain, b, &ahead);
   *shared = ahead;
 }
 
-static void feed(wide_state *k, const scalar *const *records, const segment *segments,
-                 uint32_t count, uint32_t fed, bool exact, prefetcher *ahead) {
-#define FEED(vectors, strip)                                                                       \
-  feed_strips(k, records, segments, count, fed, exact, ahead, vectors, strip)
-  switch (k->vectors) {
+SHARED void feed_strips(wide_state *k, const chunk_work *w, prefetcher *ahead, size_t vectors,
+                        const size_t strip) {
+  if (2 * strip + 10 <= REGISTERS && w->fed > 1)
+    feed_blocked(k, w, ahead, (blocking){vectors, strip, 2});
+  else
+    feed_blocked(k, w, ahead, (blocking){vectors, strip, 1});
+}
+
+static void feed(wide_state *k, const chunk_work *w, prefetcher *ahead) {
+  /* Without 256-bit vectors the one general copy will do. */
+  switch (VECTOR_BYTES > 16 ? k->vectors : 0) {
   case 1:
-    FEED(1, 1);
+    feed_strips(k, w, ahead, 1, 1);
     break;
   case 2:
-    FEED(2, 2);
+    feed_strips(k, w, ahead, 2, 2);
     break;
   case 3:
-    FEED(3, 3);
+    feed_strips(k, w, ahead, 3, 3);
     break;
   case 4:
-    FEED(4, 4);
+    feed_strips(k, w, ahead, 4, 4);
     break;
   case 5:
-    FEED(5, 5);
+    feed_strips(k, w, ahead, 5, 5);
     break;
   case 6:
-    FEED(6, 6);
+    feed_strips(k, w, ahead, 6, 6);
     break;
   case 7:
-    FEED(7, 7);
-    break;
-  case 8:
-    FEED(8, 8);
+    feed_strips(k, w, ahead, 7, 7);
     break;
   default:
-    FEED(k->vectors, LONG_STRIP);
+    feed_strips(k, w, ahead, k->vectors, LONG_STRIP);
   }
-#undef FEED
 }
 
 static uint32_t make_segment(const wide_state *k, uint32_t sample, uint32_t part, uint32_t parity,
@@ -187,7 +221,7 @@ static void feed_all_rows(wide_state *k, uint32_t samples, uint32_t parity) {
       segment s;
       const uint32_t fed =
           make_segment(k, sample, ALL_ROWS, parity, 0, smaller(CHUNK, rows - first), &s);
-      feed(k, records, &s, 1, fed, true, &none);
+      feed(k, &(chunk_work){records, &s, 1, fed, true}, &none);
     }
   }
 }
@@ -206,17 +240,46 @@ static void draw_chunk(const wide_state *k, uint32_t step, uint32_t chunk, const
   }
 }
 
-static void draw_noise(wide_state *k, uint32_t step, prefetcher *ahead) {
+/* One vector of normals is a long chain of dependent operations, too long for the processor to
+ * overlap with the next. So the stages run as separate loops, and Philox on two counters at once.
+ */
+static void draw_noise(wide_state *k, uint32_t step, prefetcher *shared) {
+  prefetcher ahead = *shared;
+  const size_t calls = k->noise_calls;
+  const uint64_t seed = k->path->seed;
   const scalar size = K(k->path->noise);
-  for (size_t call = 0; call < k->noise_calls; call++) {
+  word *words = k->noise_words;
+  real *noise = k->noise;
+  for (size_t call = 0; call < calls; call += 2) {
+    const draw_lanes *lanes = &k->noise_lanes[call];
+    word x[2][4];
+    set_counter(lanes[0].quad, step, lanes[0].sample, lanes[0].high, x[0]);
+    set_counter(lanes[1].quad, step, lanes[1].sample, lanes[1].high, x[1]);
+    UNROLL
+    for (uint32_t round = 0; round < PHILOX_ROUNDS; round++) {
+      philox_round(seed, round, x[0]), philox_round(seed, round, x[1]);
+      if (round % 5 == 4)
+        prefetch_some(&ahead, WORK_PHILOX);
+    }
+    UNROLL
+    for (size_t i = 0; i < 8; i++)
+      words[4 * call + i] = x[i / 4][i % 4];
+  }
+  for (size_t i = 0; i < 4 * calls; i += 2) {
+    noise[i] = squared_radius(words[i]);
+    prefetch_some(&ahead, WORK_RADIUS);
+  }
+  for (size_t i = 0; i < 4 * calls; i += 4) {
     real z[4];
-    draw_lane_normals(k->path, &k->noise_lanes[call], step, z);
+    normal_pair(noise[i], words[i + 1], z);
+    normal_pair(noise[i + 2], words[i + 3], z + 2);
     transpose_quads(z);
     UNROLL
-    for (size_t i = 0; i < 4; i++)
-      k->noise[4 * call + i] = size * z[i];
-    prefetch_some(ahead, WORK_NORMALS);
+    for (size_t j = 0; j < 4; j++)
+      noise[i + j] = size * z[j];
+    prefetch_some(&ahead, 2 * WORK_PAIR);
   }
+  *shared = ahead;
 }
 
 /* Tells each lane which sample, part and quad it draws for, in a tile that starts at `first`. */
@@ -250,8 +313,9 @@ static void advance(wide_state *k, const kernel_job *job, uint32_t samples) {
       fed = make_segment(k, s / path->parts, s % path->parts, parity, s * k->piece, path->part_size,
                          &segments[parity][s]);
   const uint32_t slots = count * k->piece;
-  const uint32_t work =
-      slots * fed * 3 * WORK_ROW + (k->chunks == 1 ? k->noise_calls * WORK_NORMALS : 0);
+  const uint32_t move = WORK_MOVE * (chain_count(path) + 1) * 2 / 3;
+  const uint32_t work = slots * fed * 2 * WORK_ROW + slots * fed * WORK_SLOPES / LANES +
+                        (k->chunks == 1 ? k->noise_calls * WORK_NORMALS + samples * move : 0);
   prefetcher ahead = {.rate = work ? 256 * slots / work + 1 : 0,
                       .bytes = k->system->stride * sizeof(scalar)};
   if (k->chunks)
@@ -268,21 +332,23 @@ static void advance(wide_state *k, const kernel_job *job, uint32_t samples) {
       if (k->chunks > 1)
         make_segment(k, 0, chunk / k->pieces, parity, 0,
                      smaller(CHUNK, path->part_size - chunk % k->pieces * CHUNK), segments[parity]);
-      feed(k, k->records[turn], segments[parity], count, fed, false, &ahead);
+      feed(k, &(chunk_work){k->records[turn], segments[parity], count, fed, false}, &ahead);
     }
     if (path->exact)
       feed_all_rows(k, samples, parity);
     draw_noise(k, backward, &ahead);
-    for (size_t s = 0; s < samples; s++)
+    for (size_t s = 0; s < samples; s++) {
       finish_step(&k->step, k->vectors, parity, k->u + s * k->sample_vectors,
                   k->sum + s * k->sample_vectors, k->noise + s * k->vectors);
+      prefetch_some(&ahead, move);
+    }
   }
 }
 
 static void plan_chunks(wide_state *k) {
   const path_plan *path = k->path;
   const size_t vectors = divide_up(k->system->dim, LANES);
-  k->vectors = vectors <= MAX_STRIP ? vectors : round_up(vectors, LONG_STRIP);
+  k->vectors = vectors <= MAX_STRIP && VECTOR_BYTES > 16 ? vectors : round_up(vectors, LONG_STRIP);
   k->sample_vectors = (chain_count(path) + 1) * k->vectors;
   k->tile = MAX_TILE;
   if (!path->parts)
@@ -297,12 +363,13 @@ bool VARIANT_OF(wide, VARIANT)(const kernel_job *job) {
   pool scratch = {0};
   wide_state state = {.system = job->system, .path = job->path}, *k = &state;
   plan_chunks(k);
-  const size_t noise_calls = divide_up(k->tile * k->vectors, 4);
+  const size_t noise_calls = round_up(divide_up(k->tile * k->vectors, 4), 2);
   real *storage = POOL_NEW(&scratch, real, 4 * k->vectors);
   k->u = POOL_NEW(&scratch, real, k->tile * k->sample_vectors);
   k->sum = POOL_NEW(&scratch, real, k->tile * k->sample_vectors);
   k->noise = POOL_NEW(&scratch, real, 4 * noise_calls);
   k->noise_lanes = POOL_NEW(&scratch, draw_lanes, noise_calls);
+  k->noise_words = POOL_NEW(&scratch, word, 4 * noise_calls);
   const bool ready = !scratch.failed;
   if (ready)
     k->step = make_stepper(job, k->vectors, false, storage);

@@ -1,0 +1,62 @@
+"""What the benchmarks share: the program, the data, and how results are printed."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = Path(os.environ.get("MASGA_BUILD", ROOT / "build"))
+PROGRAM = BUILD / "masga"
+COVERTYPE = ["--target", "Cover_Type", "--positive", "1", "--prior", "normal:0,1"]
+
+Json = dict[str, Any]
+
+
+def masga(*words: object, accept: Sequence[int] = (0,)) -> Json:
+    """Runs the program on the CPU. The result gains "wall", the seconds of the whole process."""
+    command = [str(word) for word in (PROGRAM, *words, "--backend=cpu", "--json=-", "--quiet")]
+    began = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    wall = time.perf_counter() - began
+    if done.returncode not in accept:
+        sys.exit(f"{' '.join(command)}\nended with status {done.returncode}: {done.stderr}")
+    return {**json.loads(done.stdout), "wall": wall}
+
+
+def generate(path: Path, *words: object) -> Path:
+    command = [str(word) for word in (PROGRAM, "generate", *words, "--output", path)]
+    subprocess.run(command, check=True)
+    return path
+
+
+def data_file(name: str) -> Path:
+    """A file in the folder that MASGA_TEST_DATA names; docs/development.md lists them."""
+    folder = os.environ.get("MASGA_TEST_DATA")
+    if not folder:
+        sys.exit(f"this needs {name}: set MASGA_TEST_DATA as docs/development.md describes")
+    return Path(folder) / name
+
+
+def read_reference(name: str) -> dict[str, list[float]]:
+    """The columns of a reference answer, in coefficient order."""
+    with data_file(f"reference/{name}.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    return {key: [float(row[key]) for row in rows] for key in rows[0] if key != "name"}
+
+
+def values(result: Json, quantity: str, field: str = "value") -> list[float]:
+    return [e[field] for e in result["estimates"] if e["quantity"] == quantity]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(cells: Sequence[object]) -> str:
+        texts = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return f"| {' | '.join(texts)} |\n"
+
+    return line(header) + "|---" * len(header) + "|\n" + "".join(line(row) for row in rows)

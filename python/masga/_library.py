@@ -1,0 +1,82 @@
+"""The C library, through ctypes, which releases the GIL during every call."""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_size_t, c_ssize_t, c_void_p
+from pathlib import Path
+
+# MASGA_BUILD lets a checkout use its own build in place of an installed one.
+FOLDER = Path(os.environ.get("MASGA_BUILD", Path(__file__).parent))
+library = ctypes.CDLL(str(FOLDER / "libmasga.so"))
+
+
+class MasgaError(Exception):
+    """The library failed. The message is its own."""
+
+
+class InputError(MasgaError, ValueError):
+    """The data, an option or a checkpoint cannot be used."""
+
+
+class DeviceError(MasgaError, RuntimeError):
+    """The back end is missing, or failed."""
+
+
+class Error(ctypes.Structure):
+    _fields_ = (("status", c_int), ("message", ctypes.c_char * 1020))
+
+
+class Progress(ctypes.Structure):
+    _fields_ = (
+        ("phase", c_char_p),
+        ("seconds", c_double),
+        ("seconds_left", c_double),
+        ("row_gradients", c_double),
+    )
+
+
+ProgressCallback = ctypes.CFUNCTYPE(None, c_void_p, POINTER(Progress))
+CancelCallback = ctypes.CFUNCTYPE(c_int, c_void_p)
+NoticeCallback = ctypes.CFUNCTYPE(None, c_void_p, c_char_p)
+
+_EXCEPTIONS = {1: InputError, 2: InputError, 3: MemoryError, 4: OSError, 5: DeviceError}
+
+# Other arguments are passed as bytes, or as ctypes objects that carry their own type.
+library.masga_version.restype = c_char_p
+library.masga_data_create.argtypes = (c_char_p, c_size_t, c_void_p, c_void_p)
+library.masga_data_add_numbers.argtypes = (c_void_p, c_char_p, c_void_p, c_ssize_t, c_void_p)
+library.masga_data_add_text.argtypes = (c_void_p, c_char_p, c_void_p, c_void_p, c_size_t, c_void_p)
+library.masga_write_file.argtypes = (c_char_p, c_char_p, c_size_t, c_void_p)
+
+
+def encode(text: object) -> bytes:
+    encoded = os.fsencode(text if isinstance(text, str | bytes | os.PathLike) else str(text))
+    if b"\0" in encoded:
+        raise InputError(f"{text!r} holds a zero byte")
+    return encoded
+
+
+def call(function: str, *arguments: object) -> None:
+    """Calls masga_FUNCTION, which takes an error last, and raises what it reports."""
+    error = Error()
+    status = getattr(library, f"masga_{function}")(*arguments, byref(error))
+    if status:
+        raise _EXCEPTIONS.get(status, MasgaError)(error.message.decode(errors="replace"))
+
+
+@contextmanager
+def owned(free: str, function: str, *arguments: object) -> Iterator[c_void_p]:
+    """What a function returns through its last argument but the error, freed on leaving."""
+    handle = c_void_p()
+    call(function, *arguments, byref(handle))
+    try:
+        yield handle
+    finally:
+        getattr(library, f"masga_{free}")(handle)
+
+
+def write_file(path: str | os.PathLike[str], text: str) -> None:
+    content = text.encode()
+    call("write_file", encode(path), content, len(content))

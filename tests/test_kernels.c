@@ -1,0 +1,130 @@
+/* Every kernel variant against the reference, sample by sample.
+ *
+ *   test_kernels SETTINGS [TEST]   SETTINGS picks the back end, as "backend=cpu simd=avx2". */
+#include "base/scope.h"
+#include "run/trial.h"
+#include "support.h"
+
+#include <stdio.h>
+
+static const char *backend_settings;
+
+typedef struct {
+  int index[AXES];
+  uint32_t batch, steps;
+  size_t samples;
+} shape;
+
+static masga_problem *problem_with(size_t rows, size_t dim, const char *settings) {
+  char all[256];
+  snprintf(all, sizeof all, "%s %s", backend_settings, settings);
+  masga_problem *p = NULL;
+  assert_ok(make_trial(&(trial){rows, dim, all}, NULL, &p, &error));
+  return p;
+}
+
+static void assert_agrees(masga_problem *p, shape s) {
+  for (int precise = 0; precise < 2; precise++) {
+    path_plan path;
+    assert_true(plan_path(p, &(base_level){p->process.step_size / 32, s.batch, s.steps, 3}, s.index,
+                          &path));
+    path.precise = precise, path.block = 16;
+    double gap = NAN;
+    assert_ok(compare_with_reference(p, &path, (1ULL << 32) - 16, s.samples, &gap, &error));
+    if (!(gap <= agreement_tolerance(&path)))
+      fail_msg("d %u, index (%d,%d,%d), batch %u, precise %d: differs by %g", p->process.system.dim,
+               s.index[0], s.index[1], s.index[2], s.batch, precise, gap);
+  }
+}
+
+/* The records are the same shape whether or not they are whitened, and the largest are spared the
+ * fit. */
+TEST(every_dimension) {
+  const size_t dims[] = {1,  2,  5,  8,  9,  12,  13,  16,  33,     54,
+                         55, 64, 65, 80, 96, 112, 124, 300, MAX_DIM};
+  for (size_t k = 0; k < COUNT(dims); k++) {
+    masga_problem *p = problem_with(
+        12, dims[k],
+        dims[k] > 124 ? "no-intercept=true chain=plain start=zero h0=1 steps=1 quantity=norm2"
+                      : "no-intercept=true");
+    p->process.step_size = 0.5;
+    for (int split = 0; split < 4; split++)
+      assert_agrees(
+          p, (shape){{split & 1, split >> 1, 0}, 5, 2 - (uint32_t)split / 2, dims[k] > 12 ? 2 : 3});
+    assert_agrees(p, (shape){{1, 1, 0}, 6, 1, 1});
+    masga_problem_free(p);
+  }
+}
+
+TEST(every_size_of_batch) {
+  const uint32_t batches[] = {1, 2, 3, 4, 7, 16, 32, 33, 64, 65, 128, 200, 1100};
+  for (size_t dim = 3; dim < 50; dim += 17) {
+    masga_problem *p = problem_with(2500, dim, dim == 20 ? "chain=plain sampling=without" : "");
+    for (size_t k = 0; k < COUNT(batches); k++)
+      for (int split = 0; split < 2; split++)
+        assert_agrees(p, (shape){{split, 0, 0}, batches[k], 2, batches[k] > 32 ? 2 : 17});
+    masga_problem_free(p);
+  }
+}
+
+TEST(every_model_chain_and_axis) {
+  const char *settings[] = {"model=logistic prior=mixture",
+                            "model=probit chain=cv",
+                            "model=poisson method=mimc quantity=exp,norm",
+                            "model=linear chain=plain temperature=0.5",
+                            "model=ou start=zero sampling=without",
+                            "model=mixture"};
+  const shape shapes[] = {{{0, 0, 0}, 2, 3, 37}, {{1, 1, 1}, 2, 1, 2},  {{0, 0, 2}, 2, 1, 2},
+                          {{0, 0, 0}, 70, 3, 3}, {{0, 1, 1}, 70, 1, 2}, {{1, 0, 0}, 40, 2, 2}};
+  for (size_t k = 0; k < 2 * COUNT(settings); k++) {
+    masga_problem *p = problem_with(70, k % 2 ? 14 : 3, settings[k / 2]);
+    for (size_t s = 0; s < COUNT(shapes); s++)
+      assert_agrees(p, shapes[s]);
+    masga_problem_free(p);
+  }
+}
+
+/* Long enough that a GPU needs several launches, and enough samples for several jobs. */
+TEST(long_paths_and_many_samples) {
+  masga_problem *p = problem_with(30, 2, "");
+  assert_agrees(p, (shape){{0, 0, 0}, 1, 3700, 1});
+  assert_agrees(p, (shape){{0, 0, 0}, 1, 1, 700});
+  masga_problem_free(p);
+  p = problem_with(10, 9, "");
+  assert_agrees(p, (shape){{0, 1, 0}, 10, 9, 70});
+  masga_problem_free(p);
+}
+
+/* The predictors at the centre are set far out, where a careless exp overflows. */
+TEST(extreme_predictors) {
+  const double predictors[] = {-750, -100, -20, 20, 100, 750};
+  for (size_t k = 0; k < 4; k++) {
+    masga_problem *p = problem_with(COUNT(predictors), k % 2 ? 14 : 3,
+                                    k / 2 ? "model=probit chain=plain" : "chain=plain");
+    memcpy(p->process.fit.rows.predictor, predictors, sizeof predictors);
+    assert_agrees(p, (shape){{1, 0, 0}, 2, 4, 5});
+    masga_problem_free(p);
+  }
+}
+
+int main(int count, char **words) {
+  backend_settings = count > 1 ? words[1] : "backend=cpu";
+  masga_problem *p = NULL;
+  masga_error error;
+  if (strstr(backend_settings, "simd=") &&
+      make_trial(&(trial){4, 1, backend_settings}, NULL, &p, &error) != MASGA_OK) {
+    printf("skipped: %s\n", error.message);
+    return 77;
+  }
+  masga_problem_free(p);
+  if (count > 2)
+    cmocka_set_test_filter(words[2]);
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(every_dimension), cmocka_unit_test(every_size_of_batch),
+      cmocka_unit_test(every_model_chain_and_axis), cmocka_unit_test(long_paths_and_many_samples),
+      cmocka_unit_test(extreme_predictors)};
+  const scope entered = scope_enter_with_blas();
+  const int failed = cmocka_run_group_tests(tests, NULL, NULL);
+  scope_leave(entered);
+  return failed;
+}
