@@ -29,7 +29,7 @@ add_compile_definitions("$<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE>")
 if(MASGA_SANITIZE)
   add_compile_options(
     "$<$<COMPILE_LANGUAGE:C,CXX>:-fsanitize=${MASGA_SANITIZE};-fno-sanitize-recover=all;-g>")
-  add_link_options("$<HOST_LINK:-fsanitize=${MASGA_SANITIZE}>")
+  add_link_options(-fsanitize=${MASGA_SANITIZE})
 endif()
 
 find_package(PkgConfig REQUIRED)

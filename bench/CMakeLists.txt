@@ -1,2 +1,4 @@
-add_executable(bench_kernels kernels.c)
-target_link_libraries(bench_kernels PRIVATE masga_static)
+foreach(name kernels merge)
+  add_executable(bench_${name} ${name}.c)
+  target_link_libraries(bench_${name} PRIVATE masga_static)
+endforeach()

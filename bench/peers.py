@@ -46,7 +46,9 @@ def load_cases() -> list[Case]:
     path = data_file("data/german-credit.csv")
     credit = pd.read_csv(path).to_numpy(float)
     arguments = [path, "--no-intercept", "--prior", "normal:0,1"]
-    german = Case("German credit", "german-credit-logistic", arguments, credit[:, :-1], credit[:, -1])
+    german = Case(
+        "German credit", "german-credit-logistic", arguments, credit[:, :-1], credit[:, -1]
+    )
     path = data_file("data/covtype-20.csv.gz")
     cover = pd.read_csv(path).to_numpy(float)
     cover[:, :10] = (cover[:, :10] - cover[:, :10].mean(axis=0)) / cover[:, :10].std(axis=0)
@@ -57,7 +59,10 @@ def load_cases() -> list[Case]:
 
 def time_masga(case: Case) -> Entry:
     runs = [
-        [masga("estimate", *case.arguments, "--quantity=mean", "--rel-eps", eps, "--seed", seed) for seed in range(1, 6)]
+        [
+            masga("estimate", *case.arguments, "--quantity=mean", "--rel-eps", eps, "--seed", seed)
+            for seed in range(1, 6)
+        ]
         for eps in ACCURACIES
     ]
     seconds = [statistics.median(run["wall"] for run in seeds) for seeds in runs]
@@ -89,10 +94,26 @@ def time_sgld(case: Case, start: peers.Laplace) -> tuple[Entry, list[object]]:
     runs = [sampler(stiffest * share) for share in (1, 0.3, 0.1, 0.03, 0.01)]
     best = min(runs, key=lambda run: np.nan_to_num(case.error(run.mean), nan=np.inf))
     error = case.error(best.mean)
-    seconds = [best.setup_seconds + best.seconds if error <= 2 * eps else np.nan for eps in ACCURACIES]
-    entry = Entry("SGLD-CV", seconds, best.compile_seconds, error, f"best of 5 steps, {best.seconds:.3g} s each")
+    seconds = [
+        best.setup_seconds + best.seconds if error <= 2 * eps else np.nan for eps in ACCURACIES
+    ]
+    entry = Entry(
+        "SGLD-CV",
+        seconds,
+        best.compile_seconds,
+        error,
+        f"best of 5 steps, {best.seconds:.3g} s each",
+    )
 
-    same = ["--chain=cv", "--h0=0.01", "--steps=1000", "--s0", BATCH, "--index=0,0", "--samples=2048"]
+    same = [
+        "--chain=cv",
+        "--h0=0.01",
+        "--steps=1000",
+        "--s0",
+        BATCH,
+        "--index=0,0",
+        "--samples=2048",
+    ]
     level = masga("levels", *case.arguments, *same)["levels"][0]
     ours = level["rows_drawn"] / level["seconds"]
     theirs = statistics.median(run.rows / run.seconds for run in runs)
@@ -100,7 +121,9 @@ def time_sgld(case: Case, start: peers.Laplace) -> tuple[Entry, list[object]]:
 
 
 def plot(results: dict[str, list[Entry]], path: Path) -> None:
-    figure, panels = plt.subplots(len(results), 1, figsize=(8, 5), sharex=True, layout="constrained")
+    figure, panels = plt.subplots(
+        len(results), 1, figsize=(8, 5), sharex=True, layout="constrained"
+    )
     for panel, (name, entries) in zip(panels, results.items(), strict=True):
         places = np.arange(len(entries))
         for k, eps in enumerate(ACCURACIES):
@@ -108,7 +131,9 @@ def plot(results: dict[str, list[Entry]], path: Path) -> None:
             panel.barh(places + 0.4 * k - 0.2, seconds, 0.38, log=True, label=f"{eps} sd")
         for place, entry in zip(places, entries, strict=True):
             if np.isnan(entry.seconds[0]):
-                panel.text(0.01, place, "not reached", transform=panel.get_yaxis_transform(), va="center")
+                panel.text(
+                    0.01, place, "not reached", transform=panel.get_yaxis_transform(), va="center"
+                )
         panel.set_yticks(places, [entry.sampler for entry in entries])
         panel.set(title=name, ylim=(len(entries) - 0.5, -0.5))
     panels[0].legend(title="RMSE")

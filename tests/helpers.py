@@ -16,13 +16,13 @@ PROGRAM = BUILD / "masga"
 EXAMPLE = ROOT / "data" / "example.csv"
 
 
-def shell(*words, status=0, env=None, **more):
+def shell(*words, status=0, env=None, timeout=120, **more):
     done = subprocess.run(
         [str(word) for word in words],
         capture_output=True,
         env={**os.environ, **(env or {})},
         check=False,
-        timeout=900,
+        timeout=timeout,
         **more,
     )
     done.out, done.err = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
@@ -92,7 +92,9 @@ class Grid:
         line = np.linspace(-reach, reach, size)
         t = np.stack(np.meshgrid(*[line] * len(centre)), -1).reshape(-1, len(centre))
         self.points = centre + t @ np.transpose(axes)
-        self.weights = special.softmax(np.concatenate([log_density(p) for p in np.array_split(self.points, 64)]))
+        self.weights = special.softmax(
+            np.concatenate([log_density(p) for p in np.array_split(self.points, 64)])
+        )
         assert self.weights[np.abs(t).max(axis=1) == reach].sum() < 1e-7, "the grid is too small"
         self.mean = self.expect(self.points)
         self.sd = np.sqrt(self.expect((self.points - self.mean) ** 2))
@@ -119,7 +121,13 @@ def regression_grid(x, y, log_prior, model="logistic", reach=14, size=None):
     mode = optimize.minimize(energy, np.zeros(len(unit)), method="Powell", tol=1e-12).x
     h = 1e-3 * np.eye(len(unit))
     hessian = [
-        [energy(mode + a + b) - energy(mode + a - b) - energy(mode - a + b) + energy(mode - a - b) for a in h]
+        [
+            energy(mode + a + b)
+            - energy(mode + a - b)
+            - energy(mode - a + b)
+            + energy(mode - a - b)
+            for a in h
+        ]
         for b in h
     ]
     axes = unit[:, None] * np.linalg.cholesky(np.linalg.inv(np.array(hessian) / 4e-6))

@@ -4,9 +4,22 @@ import shutil
 
 import pytest
 
-from helpers import BUILD, EXAMPLE, ROOT, assert_agrees, digits, estimate, field, result_of, run, shell
+from helpers import (
+    BUILD,
+    EXAMPLE,
+    ROOT,
+    assert_agrees,
+    digits,
+    estimate,
+    field,
+    result_of,
+    run,
+    shell,
+)
 
-pytestmark = pytest.mark.skipif(not list(BUILD.glob("libmasga-cuda-*.so")), reason="built without CUDA")
+pytestmark = pytest.mark.skipif(
+    not list(BUILD.glob("libmasga-cuda-*.so")), reason="built without CUDA"
+)
 
 SIMULATED = [ROOT / "scripts/on-simulated-gpu"]
 TINY = [EXAMPLE, "--backend=cuda", "--index=1,1", "--samples=2", "--h0=0.5", "--steps=1", "--s0=1"]
@@ -32,8 +45,20 @@ def test_estimate_end_to_end():
 
 def test_two_devices_give_the_digits_of_one():
     run("generate", "logistic", "--rows=12", "--dim=9", "--output=d.csv")
-    options = ["levels", "d.csv", "--index=0,0", "--index=1,1", "--samples=1100", "--h0=0.5", "--steps=1", "--s0=6"]
-    one, two = (result_of(*options, "--device", d, prefix=SIMULATED, env={"SIMGPU_DEVICES": "2"}) for d in ("0", "1,0"))
+    options = [
+        "levels",
+        "d.csv",
+        "--index=0,0",
+        "--index=1,1",
+        "--samples=1100",
+        "--h0=0.5",
+        "--steps=1",
+        "--s0=6",
+    ]
+    one, two = (
+        result_of(*options, "--device", d, prefix=SIMULATED, env={"SIMGPU_DEVICES": "2"})
+        for d in ("0", "1,0")
+    )
     assert digits(one) == digits(two)
     assert on_gpu("devices", env={"SIMGPU_DEVICES": "2"}).out.count("Simulated GPU") == 2
 
@@ -56,13 +81,25 @@ def test_without_a_usable_device(env, phrase):
 
 
 def test_too_little_memory_and_a_device_that_is_not_there():
-    assert "too little device memory" in on_gpu("levels", *TINY, env={"SIMGPU_MEMORY": "9000"}, status=1).err
+    assert (
+        "too little device memory"
+        in on_gpu("levels", *TINY, env={"SIMGPU_MEMORY": "9000"}, status=1).err
+    )
     assert "--device 3" in on_gpu("levels", *TINY, "--device=3", status=2).err
 
 
 @pytest.mark.parametrize(
     "function",
-    ["cudaMalloc", "cudaMallocHost", "cudaMemcpyAsync", "cudaLaunchKernel", "cudaStreamQuery", "cudaStreamCreateWithFlags", "cublasCreate", "cublasGemm"],
+    [
+        "cudaMalloc",
+        "cudaMallocHost",
+        "cudaMemcpyAsync",
+        "cudaLaunchKernel",
+        "cudaStreamQuery",
+        "cudaStreamCreateWithFlags",
+        "cublasCreate",
+        "cublasGemm",
+    ],
 )
 def test_each_failing_call_is_an_error_and_leaks_nothing(function):
     """A leak would make the status 70."""
@@ -79,17 +116,65 @@ def test_each_failing_call_is_an_error_and_leaks_nothing(function):
 @pytest.mark.parametrize(
     ("name", "old", "new", "status", "phrase"),
     [
-        ("paths.cu", "feed_part(steps - 1 - step, part)", "feed_part(steps - 1 - step, a.path.parts - 1 - part)", 1, "WRONG"),
+        (
+            "paths.cu",
+            "feed_part(steps - 1 - step, part)",
+            "feed_part(steps - 1 - step, a.path.parts - 1 - part)",
+            1,
+            "WRONG",
+        ),
         ("lanes.cuh", "__syncthreads();", "", 70, "shared memory"),
         ("lanes.cuh", "  }\n  __syncthreads();", "  }", 70, "race on shared memory"),
-        ("lanes.cuh", "  __syncthreads();", "  if (threadIdx.x > 3) __syncthreads();", 70, "divergent barrier"),
-        ("lanes.cuh", "thread < group + width", "thread <= group + width + 256", 70, "shared memory"),
-        ("lanes.cuh", "x[i] += __shfl_xor", "if (threadIdx.x > 3) x[i] += __shfl_xor", 70, "divergent shuffle"),
-        ("paths.cu", "(size_t)row * a.system.stride", "(size_t)(row + 1) * a.system.stride", 70, "out of bounds"),
-        ("paths.cu", "(size_t)row * a.system.stride", "(size_t)row * a.system.stride + 1", 70, "misaligned"),
+        (
+            "lanes.cuh",
+            "  __syncthreads();",
+            "  if (threadIdx.x > 3) __syncthreads();",
+            70,
+            "divergent barrier",
+        ),
+        (
+            "lanes.cuh",
+            "thread < group + width",
+            "thread <= group + width + 256",
+            70,
+            "shared memory",
+        ),
+        (
+            "lanes.cuh",
+            "x[i] += __shfl_xor",
+            "if (threadIdx.x > 3) x[i] += __shfl_xor",
+            70,
+            "divergent shuffle",
+        ),
+        (
+            "paths.cu",
+            "(size_t)row * a.system.stride",
+            "(size_t)(row + 1) * a.system.stride",
+            70,
+            "out of bounds",
+        ),
+        (
+            "paths.cu",
+            "(size_t)row * a.system.stride",
+            "(size_t)row * a.system.stride + 1",
+            70,
+            "misaligned",
+        ),
         ("paths.cu", "active && a.first_step ?", "active ?", 70, "unwritten global"),
-        ("paths.cu", "static_cast<const scalar *>(a.vectors)", "(const scalar *)a.system.constant", 70, "host pointer"),
-        ("paths.cu", "blockIdx.x * blockDim.x", "__brev(blockIdx.x) * blockDim.x", 70, "unknown PTX"),
+        (
+            "paths.cu",
+            "static_cast<const scalar *>(a.vectors)",
+            "(const scalar *)a.system.constant",
+            70,
+            "host pointer",
+        ),
+        (
+            "paths.cu",
+            "blockIdx.x * blockDim.x",
+            "__brev(blockIdx.x) * blockDim.x",
+            70,
+            "unknown PTX",
+        ),
     ],
 )
 def test_a_planted_fault_is_caught(name, old, new, status, phrase, tmp_path):
@@ -97,6 +182,16 @@ def test_a_planted_fault_is_caught(name, old, new, status, phrase, tmp_path):
     source = kernels / "cuda" / name
     assert old in source.read_text()
     source.write_text(source.read_text().replace(old, new, 1))
-    shell("nvcc", "-std=c++17", "-DSINGLE_PRECISION", "-I", kernels, "-ptx", kernels / "cuda/paths.cu", "-o", "faulty.ptx")
+    shell(
+        "nvcc",
+        "-std=c++17",
+        "-DSINGLE_PRECISION",
+        "-I",
+        kernels,
+        "-ptx",
+        kernels / "cuda/paths.cu",
+        "-o",
+        "faulty.ptx",
+    )
     done = on_gpu("selftest", env={"SIMGPU_PTX": "faulty.ptx"}, status=status)
     assert phrase in done.err + done.out

@@ -14,13 +14,21 @@ import pytest
 from helpers import ROOT, digits, estimate, field, run, shell
 
 RNG = np.random.default_rng(3)
-FRAME = pd.DataFrame({"größe": RNG.normal(size=40).round(2), "n": RNG.integers(0, 9, 40), "y": RNG.integers(0, 2, 40)})
+FRAME = pd.DataFrame(
+    {
+        "größe": RNG.normal(size=40).round(2),
+        "n": RNG.integers(0, 9, 40),
+        "y": RNG.integers(0, 2, 40),
+    }
+)
 QUICK = ["--method=mc", "--h0=0.5", "--steps=40", "--s0=32", "--rel-eps=0.5", "--threads=1"]
 PLAIN = FRAME.to_csv(index=False)
 
 
 def labelled(no, yes):
-    return FRAME.assign(y=[yes[i % len(yes)] if y else no[i % len(no)] for i, y in enumerate(FRAME.y)]).to_csv(index=False)
+    return FRAME.assign(
+        y=[yes[i % len(yes)] if y else no[i % len(no)] for i, y in enumerate(FRAME.y)]
+    ).to_csv(index=False)
 
 
 def npy(array):
@@ -55,7 +63,9 @@ FORMS = {
     "trailing delimiters": PLAIN.replace("\n", ",\n"),
     "pandas index": FRAME.to_csv(),
     "pandas without names": pd.DataFrame(FRAME.to_numpy()).to_csv(),
-    "R row names": FRAME.set_axis(map(str, range(1, 41))).to_csv(sep=" ", index_label=False, quoting=2),
+    "R row names": FRAME.set_axis(map(str, range(1, 41))).to_csv(
+        sep=" ", index_label=False, quoting=2
+    ),
     "numpy header": "# " + PLAIN,
     "-1 and +1": labelled(["-1"], ["+1"]),
     "1 and 2": labelled(["1"], ["2.0"]),
@@ -114,28 +124,44 @@ WRONG = {
     "short row": ("a,b,y\n1,2,0\n3,1\n4,5,1\n", ["line 3", "2 cells", "has 3"]),
     "long row": ("a,b,y\n1,2,0\n3,1,1,1\n4,5,1\n", ["line 3", "4 cells"]),
     "short first row": ("a,1\nb,2,0\nc,3,1\nb,4,1\nc,5,0\n", ["line 1"]),
-    "stray word": (with_column([1] * 30 + ["oops"] + [2] * 9), ["line 32", "column 2 'n'", "'oops'", "--categorical"]),
+    "stray word": (
+        with_column([1] * 30 + ["oops"] + [2] * 9),
+        ["line 32", "column 2 'n'", "'oops'", "--categorical"],
+    ),
     "stray word in the first row": ("1,oops,0\n2,3,1\n4,5,0\n", ["line 1", "--header"]),
     "stray number": (with_column(["a"] * 39 + [7]), ["line 41", "7", "--categorical"]),
     "infinity": ("a,y\n1,0\ninf,1\n2,1\n", ["line 3", "'inf'"]),
     "identifiers": (with_column([f"id{i}" for i in range(40)]), ["'n'", "identifier", "--drop"]),
     "dates": (with_column([f"2024-01-0{i % 3 + 1}" for i in range(40)]), ["'n'", "date", "--drop"]),
     "money": (with_column(["$5", "$7"] * 20), ["'n'", "formatted number"]),
-    "thousands or decimals": ('a,y\n"1,234",0\n"2,500",1\n', ["line 2", "--decimal comma", "--thousands comma"]),
+    "thousands or decimals": (
+        'a,y\n"1,234",0\n"2,500",1\n',
+        ["line 2", "--decimal comma", "--thousands comma"],
+    ),
     "one class": ("a,y\n1,1\n2,1\n", ["'y'", "one class", "--target"]),
-    "seven classes": ("a,y\n" + "".join(f"1,{k}\n" for k in range(7)), ["line 4", "7 classes", "--positive"]),
+    "seven classes": (
+        "a,y\n" + "".join(f"1,{k}\n" for k in range(7)),
+        ["line 4", "7 classes", "--positive"],
+    ),
     "twin names": ("a,a,y\n1,2,0\n3,4,1\n", ["line 1", "'a'"]),
     "open quote": ('a,y\n1,0\n"2,1\n3,1\n', ["line 3", "never closed"]),
     "truncated gzip": (gzip.compress(PLAIN.encode())[:-9], ["truncated"]),
     "workbook": (workbook(), ["xlsx", "CSV"]),
     "empty": ("", ["no rows"]),
     "only a header": ("a,b\n", ["no rows"]),
+    "damaged UTF-8": (PLAIN.encode() + b"\xff,1,1\n", ["byte", "--encoding"]),
     "binary": (bytes(range(256)), ["--encoding"]),
     "huge index": ("1 1:1\n-1 2000000000:1\n", ["line 2", "limit"]),
-    "lying npy": (npy(np.zeros((3, 2))).replace(b"(3, 2), }      ", b"(3000000, 2), }"), ["promises"]),
+    "lying npy": (
+        npy(np.zeros((3, 2))).replace(b"(3, 2), }      ", b"(3000000, 2), }"),
+        ["promises"],
+    ),
     "complex npy": (npy(np.zeros(3, complex)), ["float64"]),
     "endless line": (gzip.compress(b"1" * (17 << 20), 1), ["line 1", "limit"]),
-    "too many coefficients": (npy(np.c_[np.zeros((2, 2048)), [0, 1]]), ["2049 coefficients", "--columns"]),
+    "too many coefficients": (
+        npy(np.c_[np.zeros((2, 2048)), [0, 1]]),
+        ["2049 coefficients", "--columns"],
+    ),
 }
 
 
@@ -147,6 +173,14 @@ def test_wrong_file(name):
     assert all(phrase in done.err for phrase in ["bad.csv", *phrases]), done.err
 
 
+def test_a_misspelt_level_is_pointed_out():
+    warnings = estimate(write(with_column(["red", "blue"] * 19 + ["Red", "blue."])), *QUICK)[
+        "warnings"
+    ]
+    assert any("one row only" in line for line in warnings)
+    assert any("both 'Red' and 'red'" in line for line in warnings)
+
+
 def test_negative_counts():
     done = run("estimate", write("a,y\n1,3\n2,-1\n"), "--model=poisson", status=2)
     assert "line 3, column 2 'y'" in done.err
@@ -155,7 +189,10 @@ def test_negative_counts():
 
 def test_options_settle_what_is_ambiguous():
     write('a,y\n"1,234",0\n"2,500",1\n"1,100",1\n')
-    thousands, decimal = (field(estimate("data", option, *QUICK), "mean")[1] for option in ("--thousands=comma", "--decimal=comma"))
+    thousands, decimal = (
+        field(estimate("data", option, *QUICK), "mean")[1]
+        for option in ("--thousands=comma", "--decimal=comma")
+    )
     assert 1000 * thousands == pytest.approx(decimal, rel=1e-3)
 
 
@@ -177,16 +214,32 @@ def test_absurd_options(options):
 def test_text_columns_and_predictions_go_by_name():
     job = np.array(["student", "Clerk", "baker", "baker"] * 10)
     write(FRAME.assign(n=job).to_csv(index=False), "text.csv")
-    write(FRAME.assign(n=1 * (job == "baker")).assign(s=1 * (job == "student"))[["größe", "n", "s", "y"]].to_csv(index=False), "coded.csv")
+    write(
+        FRAME.assign(n=1 * (job == "baker"))
+        .assign(s=1 * (job == "student"))[["größe", "n", "s", "y"]]
+        .to_csv(index=False),
+        "coded.csv",
+    )
     write("note;n;größe\nq;student;1,5\nr;Clerk;-2\n", "new-text.csv")
     write("größe,n,s\n1.5,0,1\n-2,0,0\n", "new-coded.csv")
-    text, coded = (estimate(f"{k}.csv", f"--predict=new-{k}.csv", "--standardize=all", *QUICK) for k in ("text", "coded"))
-    assert [e["name"] for e in text["estimates"][:4]] == ["Intercept", "größe", "n[baker]", "n[student]"]
+    text, coded = (
+        estimate(f"{k}.csv", f"--predict=new-{k}.csv", "--standardize=all", *QUICK)
+        for k in ("text", "coded")
+    )
+    assert [e["name"] for e in text["estimates"][:4]] == [
+        "Intercept",
+        "größe",
+        "n[baker]",
+        "n[student]",
+    ]
     assert field(text, "predict") == pytest.approx(field(coded, "predict"), rel=1e-5)
     done = run("estimate", "text.csv", "--predict", write("n,größe\nbaker,1\npilot,2\n"), status=2)
     assert "line 3" in done.err
     assert "'pilot'" in done.err
-    assert "no column 'n'" in run("estimate", "text.csv", "--predict", write("größe\n1\n"), status=2).err
+    assert (
+        "no column 'n'"
+        in run("estimate", "text.csv", "--predict", write("größe\n1\n"), status=2).err
+    )
 
 
 def test_choosing_columns_and_rows():
@@ -194,4 +247,7 @@ def test_choosing_columns_and_rows():
     chosen = estimate("data", "--target=1", "--columns=größe,n", *QUICK)
     assert digits(chosen) == digits(estimate(write(PLAIN, "plain"), *QUICK))
     assert estimate("data", "--target=y", "--missing=drop", *QUICK)["data"]["dropped"] == 20
-    assert estimate("plain", "--categorical=n", *QUICK)["data"]["coefficients"] == 1 + FRAME.n.nunique()
+    assert (
+        estimate("plain", "--categorical=n", *QUICK)["data"]["coefficients"]
+        == 1 + FRAME.n.nunique()
+    )

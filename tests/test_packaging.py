@@ -28,14 +28,31 @@ def test_cmake_and_pkg_config_find_the_installed_library(tmp_path, expected):
     shell("cmake", "--install", BUILD, "--prefix", prefix)
     (library,) = prefix.rglob("libmasga.so.1")
     exported = set(re.findall(r" T (\w+)", shell("nm", "-D", "--defined-only", library).out))
-    assert exported == set(re.findall(r"MASGA_API[^(;]*\b(masga_\w+)\(", (ROOT / "include/masga/masga.h").read_text()))
+    assert exported == set(
+        re.findall(r"MASGA_API[^(;]*\b(masga_\w+)\(", (ROOT / "include/masga/masga.h").read_text())
+    )
     assert not list(prefix.rglob("libcudart*"))
-    assert "rel-eps" in shell("man", "-l", prefix / "share/man/man1/masga.1", env={"LC_ALL": "C"}).out
+    assert (
+        "rel-eps" in shell("man", "-l", prefix / "share/man/man1/masga.1", env={"LC_ALL": "C"}).out
+    )
 
     shell("cmake", "-S", ROOT / "examples", "-B", "by-cmake", f"-DCMAKE_PREFIX_PATH={prefix}")
     shell("cmake", "--build", "by-cmake")
-    flags = shell("pkg-config", "--cflags", "--libs", "masga", env={"PKG_CONFIG_PATH": str(library.parent / "pkgconfig")}).out
-    shell("cc", ROOT / "examples/regression.c", "-o", "by-pkg-config", *flags.split(), f"-Wl,-rpath,{library.parent}")
+    flags = shell(
+        "pkg-config",
+        "--cflags",
+        "--libs",
+        "masga",
+        env={"PKG_CONFIG_PATH": str(library.parent / "pkgconfig")},
+    ).out
+    shell(
+        "cc",
+        ROOT / "examples/regression.c",
+        "-o",
+        "by-pkg-config",
+        *flags.split(),
+        f"-Wl,-rpath,{library.parent}",
+    )
     for program in ("by-cmake/regression", "./by-pkg-config"):
         printed = [float(line.split()[2]) for line in shell(program, EXAMPLE).out.splitlines()]
         assert printed == [e["value"] for e in expected["estimates"]]
@@ -46,7 +63,9 @@ def test_the_deb_declares_its_dependencies_and_runs(tmp_path, expected):
     shell("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path)
     (package,) = tmp_path.glob("masga_*.deb")
     depends = shell("dpkg-deb", "--field", package, "Depends").out
-    assert all(name in depends for name in ("libopenblas", "liblapacke", "libjansson", "zlib1g", "libgomp"))
+    assert all(
+        name in depends for name in ("libopenblas", "liblapacke", "libjansson", "zlib1g", "libgomp")
+    )
     # Only a CI machine has the package really installed.
     if os.environ.get("CI") and os.geteuid() == 0:
         shell("dpkg", "--install", package)
@@ -73,12 +92,23 @@ def test_pip_install(route, tmp_path, expected, monkeypatch):
     shell(sys.executable, "-m", "venv", "venv")
     pip, python = (tmp_path / "venv/bin" / name for name in ("pip", "python"))
     if route == "wheel":
-        shell(pip, "wheel", "--no-deps", source)
+        shell(pip, "wheel", "--no-deps", source, timeout=900)
         shell(pip, "install", "--no-compile", "pandas", *tmp_path.glob("masga-*.whl"))
     else:
-        for words in ("init", "add .", "-c user.name=test -c user.email=test@example.invalid commit -m test"):
+        for words in (
+            "init",
+            "add .",
+            "-c user.name=test -c user.email=test@example.invalid commit -m test",
+        ):
             shell("git", *words.split(), cwd=source)
-        shell(pip, "install", "--no-compile", f"git+file://{source}", env={"CMAKE_ARGS": "-DMASGA_CUDA=OFF"})
+        shell(
+            pip,
+            "install",
+            "--no-compile",
+            f"git+file://{source}",
+            env={"CMAKE_ARGS": "-DMASGA_CUDA=OFF"},
+            timeout=900,
+        )
     shutil.rmtree(source)
 
     program = tmp_path / "venv/bin/masga"
@@ -86,10 +116,16 @@ def test_pip_install(route, tmp_path, expected, monkeypatch):
     script = f"import masga; print(masga.estimate('{EXAMPLE}').to_json())"
     assert digits(json.loads(shell(python, "-c", script).out)) == digits(expected)
     if route == "git":
-        assert "no CUDA back end" in run("estimate", EXAMPLE, "--backend=cuda", program=program, status=1).err
+        assert (
+            "no CUDA back end"
+            in run("estimate", EXAMPLE, "--backend=cuda", program=program, status=1).err
+        )
         return
     if shutil.which("nvcc"):
-        assert "Simulated" in run("devices", program=program, prefix=[ROOT / "scripts/on-simulated-gpu"]).out
+        assert (
+            "Simulated"
+            in run("devices", program=program, prefix=[ROOT / "scripts/on-simulated-gpu"]).out
+        )
     shutil.copytree(ROOT / "data", "data")
     (snippet,) = readme_blocks("python")
     assert "Intercept" in shell(python, "-c", snippet).out
@@ -99,14 +135,19 @@ def test_the_readmes_commands():
     """The two that build are run here once more; scripts/test and pip have their own runs."""
     for name in ("scripts", "data", "build"):
         Path(name).symlink_to(ROOT / name)
-    lines = [line.split("#")[0].strip() for block in readme_blocks("sh") for line in block.splitlines()]
+    lines = [
+        line.split("#")[0].strip() for block in readme_blocks("sh") for line in block.splitlines()
+    ]
     assert {"scripts/test", "pip install ."} < set(lines)
     for line in lines:
         if line not in ("scripts/test", "pip install ."):
             shell("bash", "-c", line)
     (shown,) = readme_blocks("text")
     printed = run("estimate", "data/example.csv").out
-    means = [[float(line.split()[1]) for line in text.splitlines() if re.match(r"x\d|Inter", line)] for text in (shown, printed)]
+    means = [
+        [float(line.split()[1]) for line in text.splitlines() if re.match(r"x\d|Inter", line)]
+        for text in (shown, printed)
+    ]
     assert len(means[0]) == 6
     assert means[0] == pytest.approx(means[1], abs=0.005)
 
@@ -136,7 +177,16 @@ def mpi_program():
 
 def mpirun(ranks):
     loopback = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
-    return ["mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none", *loopback, "-n", str(ranks)]
+    return [
+        "mpirun",
+        "--allow-run-as-root",
+        "--oversubscribe",
+        "--bind-to",
+        "none",
+        *loopback,
+        "-n",
+        str(ranks),
+    ]
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -152,7 +202,11 @@ def test_a_build_without_mpi_refuses_to_repeat_itself():
 
 def test_a_job_resumes_with_other_ranks_after_one_is_killed(mpi_program):
     options = [str(EXAMPLE), "--rel-eps=3e-4", "--threads=1"]
-    job = subprocess.Popen([*mpirun(3), mpi_program, "estimate", *options, "--checkpoint=c"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    job = subprocess.Popen(
+        [*mpirun(3), mpi_program, "estimate", *options, "--checkpoint=c"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    )
     while not Path("c").exists():
         assert job.poll() is None
         time.sleep(0.01)

@@ -21,12 +21,24 @@ LINE = np.linspace(-1, 1, 10)
 ONES = np.ones(60)
 
 AWKWARD = {
-    "separated": (np.c_[np.ones(10), LINE], 1.0 * (LINE > 0), "logistic", 5, "separated columns: 'x2'"),
+    "separated": (
+        np.c_[np.ones(10), LINE],
+        1.0 * (LINE > 0),
+        "logistic",
+        5,
+        "separated columns: 'x2'",
+    ),
     "identical": (np.c_[X, X], Y, "logistic", 2, "collinear columns: 'x1', 'x2'"),
     "constant": (np.c_[ONES, X, 3 * ONES], Y, "probit", 1, "constant columns: 'x3'"),
     "scaled": (np.c_[ONES, 1e6 * X], Y, "logistic", 1, None),
     "one event": (np.ones((10_000, 1)), 1.0 * (np.arange(10_000) == 7), "logistic", 10, None),
-    "wide": (np.array([[1, 2, -1], [0.5, -1, 2]]), np.array([0, 1]), "logistic", 1, "more coefficients"),
+    "wide": (
+        np.array([[1, 2, -1], [0.5, -1, 2]]),
+        np.array([0, 1]),
+        "logistic",
+        1,
+        "more coefficients",
+    ),
     "one row": (np.array([[1, 2.5]]), np.array([1]), "probit", 2, "one class"),
     "large counts": (np.c_[ONES, X], RNG.poisson(3000 * np.exp(0.3 * X)), "poisson", 10, None),
     "few counts": (np.c_[ONES, X > 1], (X < -1) * 2, "poisson", 2, "separated columns: 'x2'"),
@@ -36,11 +48,15 @@ AWKWARD = {
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_problem(name):
     x, y, model, sd, warning = AWKWARD[name]
-    result = estimate(*save("d.csv", x, y), "--no-intercept", "--model", model, f"--prior=normal:0,{sd}")
+    result = estimate(
+        *save("d.csv", x, y), "--no-intercept", "--model", model, f"--prior=normal:0,{sd}"
+    )
     grid = regression_grid(x, y, normal_prior(sd), model, reach=24 if x.shape[1] < 3 else 12)
     assert_matches_grid(result, grid)
     assert np.all(field(result, "mean", "rmse") <= 0.0105 * grid.sd)
-    assert any(warning in line for line in result["warnings"]) if warning else not result["warnings"]
+    assert (
+        any(warning in line for line in result["warnings"]) if warning else not result["warnings"]
+    )
 
 
 def test_linear_model_has_its_closed_form():
@@ -57,10 +73,21 @@ def test_every_quantity_and_predictions():
     new = np.array([-2, 0, 0.7])
     save("new.csv", new)
     quantities = "--quantity=norm2,norm,lognorm,exp"
-    result = estimate(*save("d.csv", X, Y), "--prior=normal:0,2", quantities, "--predict=new.csv", "--rel-eps=0.005")
+    result = estimate(
+        *save("d.csv", X, Y),
+        "--prior=normal:0,2",
+        quantities,
+        "--predict=new.csv",
+        "--rel-eps=0.005",
+    )
     grid = regression_grid(np.c_[ONES, X], Y, normal_prior(2))
     norm = np.linalg.norm(grid.points, axis=1)
-    for name, values in {"norm2": norm**2, "norm": norm, "lognorm": np.log(norm), "exp": np.exp(grid.points)}.items():
+    for name, values in {
+        "norm2": norm**2,
+        "norm": norm,
+        "lognorm": np.log(norm),
+        "exp": np.exp(grid.points),
+    }.items():
         assert_agrees(result, name, grid.expect(values))
     assert_agrees(result, "predict", grid.expect(special.expit(grid.points @ [np.ones(3), new])))
 
@@ -70,7 +97,9 @@ def test_automatic_prior_is_the_documented_one(chain):
     x = X + 1
 
     def log_prior(b):
-        return -((b[..., 0] + b[..., 1] * x.mean()) ** 2) / 200 - (b[..., 1] * x.std() / 2.5) ** 2 / 2
+        return (
+            -((b[..., 0] + b[..., 1] * x.mean()) ** 2) / 200 - (b[..., 1] * x.std() / 2.5) ** 2 / 2
+        )
 
     result = estimate(*save("d.csv", x, Y), "--chain", chain, "--rel-eps=0.02")
     assert_matches_grid(result, regression_grid(np.c_[ONES, x], Y, log_prior))
@@ -84,6 +113,7 @@ def test_automatic_prior_ignores_units_and_origin():
         assert abs(1000 * field(moved, quantity)[1] - field(plain, quantity)[1]) <= 4 * error
 
 
+@pytest.mark.slow
 def test_a_mean_that_lives_in_the_far_tail_is_refused():
     data = save("d.csv", np.zeros(60), Y)
     result = estimate(*data, "--prior=normal:0,12", "--quantity=exp", "--rel-eps=0.05", status=3)
@@ -92,6 +122,8 @@ def test_a_mean_that_lives_in_the_far_tail_is_refused():
 
 def test_a_wall_is_named_and_still_right():
     x = np.c_[ONES, 40.0 * (np.arange(60) == np.argmin(Y))]
-    result = estimate(*save("d.csv", x, Y), "--no-intercept", "--prior=normal:0,1", "--rel-eps=0.03")
+    result = estimate(
+        *save("d.csv", x, Y), "--no-intercept", "--prior=normal:0,1", "--rel-eps=0.03"
+    )
     assert_matches_grid(result, regression_grid(x, Y, normal_prior(1), reach=20, size=801))
     assert any("'x2' is stiff" in line for line in result["warnings"])

@@ -14,19 +14,31 @@ from helpers import EXAMPLE, digits, estimate
 
 import masga  # isort: skip  (helpers says where the library is)
 
-FRAME = pd.read_csv(EXAMPLE, float_precision="round_trip")
+FRAME = pd.read_csv(EXAMPLE)
 X, Y = FRAME.drop(columns="y"), FRAME["y"]
 
 
 def test_every_form_of_input_gives_the_programs_digits():
     expected = digits(estimate(EXAMPLE, "--rel-eps=0.03", "--model=probit"))
-    forms = [(X, Y), (X.to_numpy(), Y.to_numpy() == 1), (FRAME, "y"), (FRAME,), (EXAMPLE,), (X.to_numpy().tolist(), Y.map({0: "no", 1: "yes"}).tolist())]
+    forms = [
+        (X, Y),
+        (X.to_numpy(), Y.to_numpy() == 1),
+        (FRAME, "y"),
+        (FRAME,),
+        (EXAMPLE,),
+        (X.to_numpy().tolist(), Y.map({0: "no", 1: "yes"}).tolist()),
+    ]
     for form in forms:
-        assert digits(json.loads(masga.estimate(*form, rel_eps=0.03, model="probit").to_json())) == expected
+        assert (
+            digits(json.loads(masga.estimate(*form, rel_eps=0.03, model="probit").to_json()))
+            == expected
+        )
 
 
 def test_frames_keep_names_and_categories():
-    frame = X[["x1"]].assign(job=["b", "a", "c", "a"] * 250, zone=pd.Categorical([10, 2] * 500), flag=X.x2 > 0)
+    frame = X[["x1"]].assign(
+        job=["b", "a", "c", "a"] * 250, zone=pd.Categorical([10, 2] * 500), flag=X.x2 > 0
+    )
     frame.assign(y=Y, flag=1 * frame.flag).to_csv("d.csv", index=False)
     with pytest.warns(masga.MasgaWarning, match="collinear"):
         result = masga.estimate(frame, Y, predict=frame.iloc[:3, ::-1], report="r.html")

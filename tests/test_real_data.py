@@ -9,7 +9,15 @@ from helpers import assert_agrees, estimate, field, reference, result_of, run, s
 
 COVERTYPE = ["--target=Cover_Type", "--positive=1", "--prior=normal:0,1"]
 PAPER = ["--standardize=all", "--no-intercept"]
-TABLE_1 = [*PAPER, "--chain=plain", "--start=mode", "--h0=0.005", "--steps=100", "--s0=4", "--quantity=norm2"]
+TABLE_1 = [
+    *PAPER,
+    "--chain=plain",
+    "--start=mode",
+    "--h0=0.005",
+    "--steps=100",
+    "--s0=4",
+    "--quantity=norm2",
+]
 ANALYST = ["--standardize=continuous"]
 
 
@@ -25,16 +33,23 @@ def assert_matches(result, name):
 
 @pytest.mark.slow
 def test_table_1_limit():
-    assert field(covertype(*TABLE_1, "--eps=2e-4"), "norm2")[0] == pytest.approx(324.665188, abs=6e-4)
+    assert field(covertype(*TABLE_1, "--eps=2e-4"), "norm2")[0] == pytest.approx(
+        324.665188, abs=6e-4
+    )
 
 
 @pytest.mark.slow
 def test_table_1_levels():
     truth = reference("covertype-paper-levels")
-    indices = [f"--index={a:.0f},{b:.0f}" for a, b in zip(truth["batch_level"], truth["step_level"], strict=True)]
+    indices = [
+        f"--index={a:.0f},{b:.0f}"
+        for a, b in zip(truth["batch_level"], truth["step_level"], strict=True)
+    ]
     levels = covertype(*TABLE_1, *indices, "--samples=512", command="levels")["levels"]
     mean, variance = (np.array([level[key] for level in levels]) for key in ("mean", "variance"))
-    assert np.all(np.abs(mean - truth["mean"]) <= 4 * np.sqrt(variance / 512 + truth["mean_se"] ** 2))
+    assert np.all(
+        np.abs(mean - truth["mean"]) <= 4 * np.sqrt(variance / 512 + truth["mean_se"] ** 2)
+    )
     assert np.all(np.abs(np.log(variance / truth["variance"])) <= np.log(1.5))
 
 
@@ -59,7 +74,13 @@ def test_covertype_paper_design():
 @pytest.mark.slow
 def test_all_of_covertype_fits_in_a_gigabyte_and_costs_no_more():
     options = [*COVERTYPE, *ANALYST, "--quantity=mean", "--threads=2", "--backend=cpu"]
-    done = run("estimate", shared("data/covtype.csv.gz"), *options, "--json=r.json", prefix=["/usr/bin/time", "-f%M"])
+    done = run(
+        "estimate",
+        shared("data/covtype.csv.gz"),
+        *options,
+        "--json=r.json",
+        prefix=["/usr/bin/time", "-f%M"],
+    )
     assert 1024 * int(done.err.split()[-1]) < 1e9
     with open("r.json") as file:
         result = json.load(file)
@@ -84,10 +105,20 @@ def test_files_run_as_they_are(name, options, rows, coefficients, event):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "test", "rows", "positive"), [("adult.data", "adult.test", 15_060, ">50K"), ("a9a", "a9a.t", 16_281, "+1")])
+@pytest.mark.parametrize(
+    ("name", "test", "rows", "positive"),
+    [("adult.data", "adult.test", 15_060, ">50K"), ("a9a", "a9a.t", 16_281, "+1")],
+)
 def test_predictions_classify_the_test_files(name, test, rows, positive):
     path = shared(f"data/{test}")
-    result = estimate(shared(f"data/{name}"), "--missing=drop", "--predict", path, "--quantity=predict", "--rel-eps=0.2")
+    result = estimate(
+        shared(f"data/{name}"),
+        "--missing=drop",
+        "--predict",
+        path,
+        "--quantity=predict",
+        "--rel-eps=0.2",
+    )
     lines = [line for line in path.read_text().splitlines() if len(line) > 30 and "?" not in line]
     truth = np.array([positive in line for line in lines])
     assert len(field(result, "predict")) == len(truth) == rows

@@ -22,7 +22,9 @@ LONG = [EXAMPLE, "--rel-eps=1e-5", "--backend=cpu"]
 
 
 def start(*words):
-    return subprocess.Popen([PROGRAM, "estimate", *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    return subprocess.Popen(
+        [PROGRAM, "estimate", *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
 
 
 def wait_for(path):
@@ -32,7 +34,9 @@ def wait_for(path):
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("options", [[], ["--chain=plain", "--steps=20", "--sampling=without"]])
+@pytest.mark.parametrize(
+    "options", [[], ["--chain=plain", "--steps=20", "--h0=0.001", "--sampling=without"]]
+)
 def test_threads_change_no_digit(options):
     run("generate", "logistic", "--rows=9000", "--dim=20", "--output=d.csv")
     results = [estimate("d.csv", *options, "--rel-eps=0.05", "--threads", n) for n in (1, 2, 7)]
@@ -44,11 +48,30 @@ def test_json_keeps_its_contract_and_its_command_repeats_the_run():
     result = estimate(shutil.copy(EXAMPLE, "it's data.csv"), "--seed=5", "--no-intercept")
     assert (result["format"], result["status"], "reason" in result) == (1, "converged", False)
     assert result["data"].keys() >= {"rows", "coefficients", "event"}
-    assert result["estimates"][0].keys() >= {"quantity", "name", "value", "std_error", "bias", "rmse"}
-    assert result["levels"][0].keys() >= {"index", "samples", "mean", "variance", "kurtosis", "rows_drawn", "seconds"}
+    assert result["estimates"][0].keys() >= {
+        "quantity",
+        "name",
+        "value",
+        "std_error",
+        "bias",
+        "rmse",
+    }
+    assert result["levels"][0].keys() >= {
+        "index",
+        "samples",
+        "mean",
+        "variance",
+        "kurtosis",
+        "rows_drawn",
+        "seconds",
+    }
     assert result["seconds"].keys() == {"read", "fit", "sample", "total"}
     assert result["config"].keys() >= {"backend", "version", "seed", "h0", "s0", "steps", "rel_eps"}
-    assert sum(level["rows_drawn"] for level in result["levels"]) <= result["rows_drawn"] < result["row_gradients"]
+    assert (
+        sum(level["rows_drawn"] for level in result["levels"])
+        <= result["rows_drawn"]
+        < result["row_gradients"]
+    )
     assert digits(estimate(*shlex.split(result["command"])[2:])) == digits(result)
 
 
@@ -102,7 +125,9 @@ def test_a_smaller_eps_reuses_every_sample():
     rough, fine = (estimate(EXAMPLE, "--checkpoint=c", "--rel-eps", eps) for eps in (0.02, 0.003))
     before, after = ({tuple(v["index"]): v for v in r["levels"]} for r in (rough, fine))
     assert all(after[index]["samples"] >= level["samples"] for index, level in before.items())
-    added = sum(v["rows_drawn"] for v in after.values()) - sum(v["rows_drawn"] for v in before.values())
+    added = sum(v["rows_drawn"] for v in after.values()) - sum(
+        v["rows_drawn"] for v in before.values()
+    )
     assert fine["rows_drawn"] - rough["rows_drawn"] == added > 0
     assert digits(estimate(EXAMPLE, "--checkpoint=c", "--rel-eps=0.003")) == digits(fine)
 
@@ -113,7 +138,9 @@ def test_a_checkpoint_of_format_1_still_opens():
     stored = json.loads((ROOT / "tests/fixtures/format-1.json").read_text())
     resumed = estimate(EXAMPLE, "--rel-eps=0.02", "--checkpoint=c")
     assert resumed["row_gradients"] == stored["row_gradients"]
-    assert [e["value"] for e in resumed["estimates"]] == pytest.approx([e["value"] for e in stored["estimates"]])
+    assert [e["value"] for e in resumed["estimates"]] == pytest.approx(
+        [e["value"] for e in stored["estimates"]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -135,7 +162,17 @@ def test_a_wrong_checkpoint_is_refused_and_left_alone(change, options, phrase):
     assert Path("c").read_bytes() == content
 
 
-@pytest.mark.parametrize("options", ["--json=no/r", "--csv=.", "--checkpoint=no/c", "--report=./d.csv", "--json=- --csv=-", "--json=c --checkpoint=c"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--json=no/r",
+        "--csv=.",
+        "--checkpoint=no/c",
+        "--report=./d.csv",
+        "--json=- --csv=-",
+        "--json=c --checkpoint=c",
+    ],
+)
 def test_output_paths_are_checked_before_the_work(options):
     shutil.copy(EXAMPLE, "d.csv")
     run("estimate", "d.csv", "--rel-eps=1e-5", *options.split(), status=2)
@@ -203,6 +240,8 @@ def test_the_example_data_is_what_generate_makes():
 
 def test_every_option_is_documented():
     manual = (ROOT / "docs/usage.md").read_text() + (ROOT / "docs/input.md").read_text()
-    options = [line.split()[0] for line in run("--help").out.splitlines() if line.startswith("  --")]
+    options = [
+        line.split()[0] for line in run("--help").out.splitlines() if line.startswith("  --")
+    ]
     assert len(options) > 40
     assert [option for option in options if f"`{option}" not in manual] == []

@@ -76,10 +76,12 @@ def _run(X: Any, y: Any, options: Options, work: Callable[[ctypes.c_void_p], T])
                 new_rows = _tables.read_table(inputs, predict, settings)
             elif predict is not None:
                 names = [name for name, _ in columns or []]
-                target = options.get("target") or names[-1:] and names[-1]
+                target = options.get("target") or (names[-1:] and names[-1])
                 named = _tables.split_columns(predict, [name for name in names if name != target])
                 new_rows = _tables.make_table(inputs, "predict", named)
-            problem = stack.enter_context(owned("problem_free", "problem_create", table, new_rows, settings))
+            problem = stack.enter_context(
+                owned("problem_free", "problem_create", table, new_rows, settings)
+            )
             inputs.close()
             return work(problem)
 

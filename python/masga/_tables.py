@@ -67,7 +67,9 @@ def _as_array(name: str, values: Any) -> Any:
         return np.ma.filled(array.astype(np.float64, copy=False), np.nan)
     if array.dtype.kind not in "OSUT":
         raise InputError(f"column '{name}' has dtype {array.dtype}; convert it or leave it out")
-    cells = [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in array.tolist()]
+    cells = [
+        None if isinstance(cell, float) and math.isnan(cell) else cell for cell in array.tolist()
+    ]
     if all(cell is None or isinstance(cell, numbers.Number | np.bool_) for cell in cells):
         return np.array(cells, dtype=np.float64)
     return cells
@@ -80,7 +82,9 @@ def _add_column(table: ctypes.c_void_p, name: str, values: Any) -> None:
         call("data_add_numbers", table, encode(name), cells.ctypes.data, 1)
         return
     levels: dict[Any, int] = {}
-    codes = np.array([-1 if c is None else levels.setdefault(c, len(levels)) for c in cells], np.int32)
+    codes = np.array(
+        [-1 if c is None else levels.setdefault(c, len(levels)) for c in cells], np.int32
+    )
     words = (ctypes.c_char_p * len(levels))(*map(encode, levels))
     call("data_add_text", table, encode(name), codes.ctypes.data, words, len(levels))
 

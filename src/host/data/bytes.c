@@ -109,15 +109,21 @@ masga_status gunzip(const char *label, text *bytes, masga_error *error) {
   return replace_bytes(bytes, &plain, status);
 }
 
-static bool is_utf8(const text *bytes) {
-  const char *s = bytes->bytes, *end = s + bytes->size;
-  for (size_t length = 1; length && s < end; s += length) {
+typedef struct {
+  size_t valid, invalid; /* characters beyond ASCII, and bytes that begin none */
+} utf8_tally;
+
+static utf8_tally tally_utf8(const text *bytes) {
+  utf8_tally tally = {0, 0};
+  for (const char *s = bytes->bytes, *end = s + bytes->size; s < end;) {
     uint64_t eight = UINT64_MAX;
     if (end - s >= 8)
       memcpy(&eight, s, 8);
-    length = eight & 0x8080808080808080U ? utf8_length(s, end) : 8;
+    const size_t length = eight & 0x8080808080808080U ? utf8_length(s, end) : 8;
+    tally.valid += length > 1 && length < 8, tally.invalid += !length;
+    s += larger(length, 1);
   }
-  return s == end;
+  return tally;
 }
 
 /* NULL for an 8-bit encoding. Without a mark, UTF-16 shows in the zero halves of its ASCII. */
@@ -162,9 +168,11 @@ masga_status decode_text(const char *label, const char *encoding, text *bytes, b
                          masga_error *error) {
   if (!encoding)
     encoding = wide_encoding(bytes);
-  *guessed = !encoding && !is_utf8(bytes);
-  if (*guessed)
-    encoding = starts_with(bytes, "\xEF\xBB\xBF", 3) ? "UTF-8" : "WINDOWS-1252";
+  /* Mostly UTF-8 is damaged UTF-8, and converting it from UTF-8 will say where. */
+  const utf8_tally tally = encoding ? (utf8_tally){0, 0} : tally_utf8(bytes);
+  *guessed = tally.invalid > tally.valid;
+  if (tally.invalid)
+    encoding = *guessed ? "WINDOWS-1252" : "UTF-8";
   if (encoding)
     TRY(convert(label, encoding, bytes, error));
   while (starts_with(bytes, "\xEF\xBB\xBF", 3))

@@ -79,7 +79,18 @@ static masga_status describe_columns(pool *memory, const masga_data *table,
   return MASGA_OK;
 }
 
-static void note_odd_levels(const design_predictor *p, notes *warnings) {
+/* A slip of the keyboard makes a level of its own, so the likely ones are pointed out. */
+static void note_odd_levels(const design_predictor *p, size_t rows, notes *warnings) {
+  size_t counts[MAX_DIM] = {0}, lone = 0, example = 0;
+  for (size_t i = 0; i < rows; i++)
+    counts[p->levels.of_row[i]]++;
+  for (size_t k = 0; k < p->levels.count; k++)
+    if (counts[k] == 1)
+      lone++, example = k;
+  if (lone && rows > 2 * p->levels.count)
+    add_note(warnings,
+             "column '%s' has %zu level%s found in one row only, such as '%s'; check the spelling",
+             p->name, lone, lone == 1 ? "" : "s", p->levels.names[example]);
   if (p->levels.count == 1)
     add_note(warnings, "column '%s' is constant, '%s' in every row, so it has no coefficient",
              p->name, p->levels.names[0]);
@@ -115,7 +126,7 @@ static masga_status plan_predictor(const masga_data *table, const column *c, row
                 "%s: column '%s' has more levels than the limit of %d coefficients. Leave it out "
                 "with --drop",
                 table->label, c->name, MAX_DIM);
-  note_odd_levels(p, warnings);
+  note_odd_levels(p, used.count, warnings);
   return MASGA_OK;
 }
 

@@ -113,6 +113,15 @@ masga_status require_numbers(const masga_data *table, const column *c, row_set u
                   : why);
 }
 
+static masga_status number_among_words(const masga_data *table, const column *c, size_t row,
+                                       double value, masga_error *error) {
+  char place[PLACE_SIZE];
+  return FAIL(error, MASGA_ERROR_INPUT,
+              "%s: the number %g stands in a column of words. Mend it, leave the column out with "
+              "--drop, or give --categorical if it holds categories",
+              cell_place(table, c, row, place), value);
+}
+
 masga_status check_column_kind(const masga_data *table, const column *c, row_set used,
                                bool *has_words, masga_error *error) {
   size_t words = 0;
@@ -127,11 +136,7 @@ masga_status check_column_kind(const masga_data *table, const column *c, row_set
                            "as others in the column are. Mend it, leave the column out with "
                            "--drop, or give --categorical if it holds categories",
                            error);
-  char place[PLACE_SIZE];
-  return FAIL(error, MASGA_ERROR_INPUT,
-              "%s: the number %g stands in a column of words. Mend it, leave the column out with "
-              "--drop, or give --categorical if it holds categories",
-              cell_place(table, c, row, place), c->cells[row]);
+  return number_among_words(table, c, row, c->cells[row], error);
 }
 
 masga_status check_categories(const masga_data *table, const column *c, row_set used,
@@ -150,6 +155,13 @@ masga_status check_categories(const masga_data *table, const column *c, row_set 
                 "%s: '%.60s' looks like a formatted number. %s; --categorical makes indicators of "
                 "the column",
                 place, example, FORMAT_ADVICE);
+  for (size_t i = 0; i < used.count && formatted && !distinct;
+       i++) { /* only a caller's text has these */
+    double value;
+    const char *label = levels->names[levels->of_row[i]];
+    if (parse_number(label, strlen(label), (number_style){'.', 0}, &value))
+      return number_among_words(table, c, used.rows[i], value, error);
+  }
   if (2 * dates > levels->count || distinct)
     return FAIL(error, MASGA_ERROR_INPUT,
                 "%s: '%.60s' looks like %s, and the column would become %s%zu indicators. Leave it "

@@ -101,8 +101,10 @@ static bool measure_decay(const study *s, const ledger *book, int axis, finding 
     return false;
   /* Differences at the level of rounding error have no trend. */
   if (size[last] <= 0.01 * f->tolerance &&
-      (axis != HORIZON || size[last] <= 1e-3 * f->scale || f->scale == 0))
+      (axis != HORIZON || size[last] <= 1e-3 * f->scale || f->scale == 0)) {
+    f->decay[axis] = FASTEST[STEP];
     return true;
+  }
   /* The fall must exceed its own standard error. Runs of different length must also have all but
    * forgotten where they started. */
   return decay * exp(sqrt(doubt[last] + doubt[peak]) / (last - peak)) < SHRINKING[axis] &&

@@ -99,6 +99,7 @@ int axis_to_refine(const study *s, ledger *book, const assessment *a) {
   int chosen = -1;
   double most = 1;
   uint32_t culprit = 0;
+  bool coupled = true;
   base_level finer;
   for (int axis = 0; axis < AXES; axis++) {
     const level *l = level_on_axis(book, axis, 1);
@@ -111,7 +112,11 @@ int axis_to_refine(const study *s, ledger *book, const assessment *a) {
       book->hardest[STEP] = c.observable;
       return STEP;
     }
-    const double need = refine_base(s, book, axis, 1, &finer) ? urgency(s, book, a, axis, l, c) : 0;
+    /* Unstable chains look unmixed at any horizon, so the horizon waits for the other axes. */
+    const bool waits = axis == HORIZON && chosen >= 0 && !coupled;
+    coupled &= c.variance <= POORLY_COUPLED;
+    const double need =
+        !waits && refine_base(s, book, axis, 1, &finer) ? urgency(s, book, a, axis, l, c) : 0;
     if (need > most)
       most = need, chosen = axis, culprit = c.observable;
   }

@@ -91,7 +91,7 @@ masga_status describe_study(session *s, masga_error *error) {
                     .watched = p->wanted.coefficients,
                     .watched_names = p->names,
                     .rows = p->process.system.source.rows,
-                    .loosest_coupling = p->process.kind == CHAIN_FITTED ? WALL_COUPLING : 0.1,
+                    .loosest_coupling = p->process.kind == CHAIN_FITTED ? WALL_COUPLING : INFINITY,
                     .square = o->index_set == INDEX_SET_SQUARE,
                     .unbiased = o->method == METHOD_UNBIASED,
                     .several_modes = p->process.several_modes,

@@ -42,6 +42,7 @@ SHARED void move_chain(const stepper *s, size_t vectors, real *restrict u, real 
   if (s->term->direction)
     add_prior_term(s, u, sum, scale);
   const real *constant = s->constant, *diagonal = s->diagonal, *live = s->live;
+#pragma GCC unroll 4
   for (size_t v = 0; v < vectors; v++) {
     const real gradient = constant[v] + diagonal[v] * u[v] + scale * sum[v];
     u[v] += live[v] * (noise[v] - gain * gradient);

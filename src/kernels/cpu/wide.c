@@ -282,6 +282,35 @@ static void draw_noise(wide_state *k, uint32_t step, prefetcher *shared) {
   *shared = ahead;
 }
 
+SHARED void move_each(wide_state *k, size_t samples, uint32_t parity, uint32_t work,
+                      prefetcher *shared, const size_t vectors) {
+  /* Copies, which the compiler can see that no store changes. */
+  prefetcher ahead = *shared;
+  const path_plan path = *k->path;
+  stepper step = k->step;
+  step.path = &path;
+  real *u = k->u, *sum = k->sum, *noise = k->noise;
+  for (size_t s = 0, apart = k->sample_vectors; s < samples; s++) {
+    finish_step(&step, vectors, parity, u + s * apart, sum + s * apart, noise + s * vectors);
+    prefetch_some(&ahead, work);
+  }
+  *shared = ahead;
+}
+
+static void move_samples(wide_state *k, size_t samples, uint32_t parity, uint32_t work,
+                         prefetcher *ahead) {
+  switch (k->vectors) {
+  case 2:
+    move_each(k, samples, parity, work, ahead, 2);
+    break;
+  case 4:
+    move_each(k, samples, parity, work, ahead, 4);
+    break;
+  default:
+    move_each(k, samples, parity, work, ahead, k->vectors);
+  }
+}
+
 /* Tells each lane which sample, part and quad it draws for, in a tile that starts at `first`. */
 static void assign_lanes(wide_state *k, uint64_t first, uint32_t samples) {
   const uint32_t parts = k->chunks == 1 ? k->path->parts : 1;
@@ -337,11 +366,7 @@ static void advance(wide_state *k, const kernel_job *job, uint32_t samples) {
     if (path->exact)
       feed_all_rows(k, samples, parity);
     draw_noise(k, backward, &ahead);
-    for (size_t s = 0; s < samples; s++) {
-      finish_step(&k->step, k->vectors, parity, k->u + s * k->sample_vectors,
-                  k->sum + s * k->sample_vectors, k->noise + s * k->vectors);
-      prefetch_some(&ahead, move);
-    }
+    move_samples(k, samples, parity, move, &ahead);
   }
 }
 
