@@ -46,7 +46,7 @@ def batch_levels(count: int) -> list[str]:
 def single_level_cost(
     data: Data, eps: float, batch: int, h: float, steps: int, *more: str
 ) -> float:
-    """Rows that independent chains would draw for a variance of 3/4 eps^2. A pilot measures theirs."""
+    """Rows that independent chains need for a variance of 3/4 eps^2, from a pilot of 256."""
     level = data.run(
         "levels", "--index=0,0", "--samples=256", "--s0", batch, *more, h=h, steps=steps
     )["levels"][0]
@@ -160,7 +160,7 @@ def two_mode_data(path: Path) -> tuple[int, NDArray[np.float64], NDArray[np.floa
 
 
 def mixture(out: Path, panels: list[Axes], samples: int) -> str:
-    """4,000 steps are several times the chain's memory, so the paper's 200,000 would change nothing."""
+    """4,000 steps are several times the chain's memory, and stand in for the paper's 200,000."""
     path = out / "mixture.csv"
     seed, line, density, valley = two_mode_data(path)
     setting = [path, *MIXTURE, "--steps=4000", "--samples", samples]
@@ -182,7 +182,7 @@ def mixture(out: Path, panels: list[Axes], samples: int) -> str:
     ]
     subprocess.run(list(map(str, words)), check=True)
     points = np.load(out / "points.npy")
-    panels[1].hist2d(points[:, 0], points[:, 1], 60, [[-2, 3], [-4, 4]], cmap="Blues")
+    panels[1].hist2d(points[:, 0], points[:, 1], bins=60, range=[[-2, 3], [-4, 4]], cmap="Blues")
     panels[1].contour(line, line, density, 4, colors="C1", linewidths=0.8)
     panels[1].set(title="Mixture: end points, and the posterior", xlabel="x1", ylabel="x2")
     fitted = found["rates"]["batch"]

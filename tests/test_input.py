@@ -100,7 +100,8 @@ def test_same_digits(form, expected):
 def test_a_locale_with_decimal_commas_changes_nothing(expected, tmp_path):
     shell("localedef", "-i", "de_DE", "-f", "UTF-8", tmp_path / "de_DE.UTF-8")
     script = (
-        "import locale, masga; locale.setlocale(locale.LC_ALL, ''); assert locale.str(0.5) == '0,5';"
+        "import locale, masga; locale.setlocale(locale.LC_ALL, '');"
+        "assert locale.str(0.5) == '0,5';"
         "print(masga.estimate('data', method='mc', h0=0.5, steps=40, s0=32, rel_eps=0.5).to_json())"
     )
     write(FRAME.to_csv(index=False, float_format="%.20e"))
@@ -199,12 +200,35 @@ def test_options_settle_what_is_ambiguous():
 @pytest.mark.parametrize(
     "options",
     [
-        "--eps=0", "--eps=nan", "--rel-eps=-1", "--eps=1 --rel-eps=1", "--steps=99999999999999999999", "--steps=2.5",
-        "--h0=1e-30", "--s0=0", "--threads=0", "--seed=-1", "--model=nope", "--prior=normal:0,0", "--prior=normal:1",
-        "--quantity=mean,", "--quantity=predict", "--sampling=without", "--target=nope", "--target=9", "--drop=y",
-        "--positive=7", "--noise-sd=2", "--temperature=-1", "--start=absent.csv", "--samples=5", "--nope", "--eps", "extra",
+        "--eps=0",
+        "--eps=nan",
+        "--rel-eps=-1",
+        "--eps=1 --rel-eps=1",
+        "--steps=99999999999999999999",
+        "--steps=2.5",
+        "--h0=1e-30",
+        "--s0=0",
+        "--threads=0",
+        "--seed=-1",
+        "--model=nope",
+        "--prior=normal:0,0",
+        "--prior=normal:1",
+        "--quantity=mean,",
+        "--quantity=predict",
+        "--sampling=without",
+        "--target=nope",
+        "--target=9",
+        "--drop=y",
+        "--positive=7",
+        "--noise-sd=2",
+        "--temperature=-1",
+        "--start=absent.csv",
+        "--samples=5",
+        "--nope",
+        "--eps",
+        "extra",
     ],
-)  # fmt: skip
+)
 def test_absurd_options(options):
     done = run("estimate", write(PLAIN), *options.split(), status=2)
     assert "masga: error: " in done.err

@@ -81,7 +81,7 @@ def test_stationary_law_with_nothing_given(method):
 
 
 def test_unbiased_estimator_shows_no_bias():
-    """At this accuracy the ordinary estimator's bias would be many times the error of the average."""
+    """The base level's bias is many times the error of this average."""
     data = save("d.csv", ROWS)
     options = [*OU, "--method=unbiased", "--quantity=norm2", "--eps=0.05", "--threads=1"]
     values = np.array(

@@ -41,6 +41,7 @@ AWKWARD = {
     ),
     "one row": (np.array([[1, 2.5]]), np.array([1]), "probit", 2, "one class"),
     "large counts": (np.c_[ONES, X], RNG.poisson(3000 * np.exp(0.3 * X)), "poisson", 10, None),
+    "no counts": (np.array([[1.0]]), np.array([0]), "poisson", 8, None),
     "few counts": (np.c_[ONES, X > 1], (X < -1) * 2, "poisson", 2, "separated columns: 'x2'"),
 }
 

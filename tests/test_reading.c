@@ -64,7 +64,8 @@ static void write_table(text *out, const style *s, double cells[ROWS][COLUMNS]) 
   for (int i = -s->header; i < ROWS; i++) {
     for (int j = -s->index; j < COLUMNS; j++) {
       char content[NUMBER_TEXT];
-      snprintf(content, sizeof content, j >= 0 ? "x%d" : i >= 0 ? "%d" : "", j >= 0 ? j + 1 : i);
+      snprintf(content, j < 0 && i < 0 ? 1 : sizeof content, j >= 0 ? "x%d" : "%d",
+               j >= 0 ? j + 1 : i);
       if (i >= 0 && j >= 0 && j != 1 && strchr(format_number(cells[i][j], content), '.'))
         *strchr(content, '.') = s->decimal;
       write_cell(out, s, i >= 0 && j == 1 ? WORDS[(int)cells[i][j]] : content, j + 1 == COLUMNS);

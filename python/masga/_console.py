@@ -53,6 +53,5 @@ class Console:
     def _progress(self, _: object, pointer: Any) -> None:
         now = pointer.contents
         left = f", about {now.seconds_left:.0f} s left" if math.isfinite(now.seconds_left) else ""
-        self._show(
-            f"{now.phase.decode()}: {now.seconds:.0f} s, {now.row_gradients:.2e} row gradients{left}"
-        )
+        spent = f"{now.seconds:.0f} s, {now.row_gradients:.2e} row gradients"
+        self._show(f"{now.phase.decode()}: {spent}{left}")

@@ -204,7 +204,8 @@ private:
       move_bytes(in, address, bytes, width * size, first_thread + static_cast<int>(lane));
       for (size_t k = 0; k < width && in.kind == Kind::load; k++)
         std::memcpy(&(registers[in.operands[k]][lane] = 0), bytes + k * size, size);
-      if (in.space == Space::global && std::find(sectors.begin(), end, address / 32) == end)
+      if (in.space == Space::global && in.kind == Kind::load &&
+          std::find(sectors.begin(), end, address / 32) == end)
         *end++ = address / 32;
     });
     counts.sectors += static_cast<uint64_t>(end - sectors.begin());

@@ -6,7 +6,7 @@
 namespace simgpu {
 
 // Instructions and shuffles are counted once for a warp. A sector is 32 bytes of global memory, and
-// is counted once for each instruction that touches it.
+// is counted once for each load that touches it.
 struct Counts {
   uint64_t instructions = 0, shuffles = 0, sectors = 0;
 };

@@ -164,6 +164,8 @@ Table make_table() {
                                     [](uint64_t a, uint64_t b) { return a * b >> 32; });
   add<uint64_t, uint32_t, uint32_t>(t, "mul.wide.u32",
                                     [](uint64_t a, uint64_t b) { return a * b; });
+  add<uint64_t, uint32_t, uint32_t, uint64_t>(
+      t, "mad.wide.u32", [](uint64_t a, uint64_t b, uint64_t c) { return a * b + c; });
   add<int64_t, int32_t, int32_t>(t, "mul.wide.s32", [](int64_t a, int64_t b) { return a * b; });
   add<uint32_t, uint32_t, uint32_t, uint32_t>(
       t, "bfe.u32", [](uint32_t a, uint32_t p, uint32_t n) { return bit_field(a, p, n); });
@@ -172,6 +174,9 @@ Table make_table() {
   add<float, float, float, float>(t, "fma.rm.f32",
                                   [](float a, float b, float c) { return fma_downward(a, b, c); });
   add<float, float>(t, "ex2.approx.ftz.f32", [](float a) { return a < -126 ? 0 : std::exp2(a); });
+  add<float, float>(t, "ex2.approx.f32", [](float a) { return std::exp2(a); });
+  add<float, float>(t, "sin.approx.f32", [](float a) { return std::sin(a); });
+  add<float, float>(t, "cos.approx.f32", [](float a) { return std::cos(a); });
   // This one reads and writes only the upper word.
   add<uint64_t, uint64_t>(t, "rcp.approx.ftz.f64", [](uint64_t a) {
     return to_bits(1 / from_bits<double>(a >> 32 << 32)) >> 32 << 32;

@@ -137,7 +137,9 @@ private:
     } else if (opcode == "bar.sync" && operands == Words{"0"}) {
       in.kind = Kind::barrier;
     } else if ((opcode == "shfl.sync.bfly.b32" || opcode == "shfl.sync.idx.b32") &&
-               operands.size() == 6) {
+               (operands.size() == 5 || operands.size() == 6)) {
+      if (operands.size() == 5) // the predicate is optional
+        operands.insert(operands.begin() + 1, "_");
       in.kind = parts[2] == "bfly" ? Kind::shuffle_xor : Kind::shuffle_index;
     } else {
       if (opcode == "mov.b64" && operands.size() == 3) // the braces come before or after the comma

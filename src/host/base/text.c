@@ -63,7 +63,7 @@ size_t utf8_length(const char *s, const char *end) {
   for (size_t i = 1; i < length; i++) {
     if ((s[i] & 0xC0) != 0x80)
       return 0;
-    code = code << 6 | (s[i] & 0x3FU);
+    code = code << 6 | ((unsigned char)s[i] & 0x3FU);
   }
   const bool overlong = code < (length == 4 ? 0x10000 : length == 3 ? 0x800 : 0x80);
   return overlong || code > 0x10FFFF || (code >= 0xD800 && code < 0xE000) ? 0 : length;

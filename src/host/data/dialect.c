@@ -227,9 +227,8 @@ static masga_status detect_decimal(const masga_data *table, dialect *d, masga_er
   while (may_be_comma && *s.at && scan_cell(&s, &c) == SCAN_OK) {
     c = trim_cell(c);
     double value;
-    const char mark = memchr(c.start, ',', c.length)   ? ','
-                      : memchr(c.start, '.', c.length) ? '.'
-                                                       : 0;
+    const char *found = memchr(c.start, ',', c.length);
+    const char mark = *(found ? found : memchr(c.start, '.', c.length) ? "." : "");
     if (!mark || !parse_number(c.start, c.length, (number_style){mark, 0}, &value))
       continue;
     if (!may_be_grouped(c) || (mark == '.' && s.delimiter != ';')) {

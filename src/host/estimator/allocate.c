@@ -3,6 +3,9 @@
 /* A level grows by no more than this in one round, since its variance is known only so well. */
 enum { MAX_GROWTH = 6 };
 
+/* Each level along the horizon gets at least this share of the base's work. */
+static const double HORIZON_SHARE = 0.25;
+
 double least_samples(const level *l) {
   if (is_base(l->index))
     return fmin(fmax(0x1p19 / l->cost.work, 256), 0x1p17);
@@ -85,6 +88,10 @@ bool enlarge_doubtful(const study *s, ledger *book, const assessment *a) {
       blank |=
           i == 0 && l->sums[s->goals[k].observable].fine_m2 == 0 && s->goals[k].least_scale == 0;
     }
+    /* Runs of different length mostly end together, so it takes many to see those that do not. */
+    if (l->index[HORIZON] && !l->index[BATCH] && !l->index[STEP])
+      raised |= raise_target(l, HORIZON_SHARE * book->levels->sums->count *
+                                    book->levels->cost.work / l->cost.work);
     const double samples = (double)l->target,
                  allowance = i == 0 ? 0x1p32 : fmax(0x1p20, spent / 16);
     if (((heavy && samples < 0x1p22) || (blank && samples < 0x1p19)) &&

@@ -10,7 +10,8 @@ double least_samples(const level *l);
  * and sets the work that the whole allocation would take. */
 bool allocate_samples(const study *s, ledger *book, const assessment *a, double *planned_work);
 
-/* Enlarges levels whose variance is zero or rests on a few samples. Returns whether any was. */
+/* Enlarges levels whose variance is zero, rests on a few samples, or may hide in rare ones. Returns
+ * whether any was. */
 bool enlarge_doubtful(const study *s, ledger *book, const assessment *a);
 
 /* Whether the goal's variance at the base still rests on a few samples. */

@@ -16,33 +16,35 @@ term level_term(const moments *m, bool sd, double mean, double scale) {
             .variance = n < 2 || squares < 0 ? 0 : squares / (n - 1),
             .kurtosis = shape->m2 > 0 ? n * (shape->m4 / shape->m2) / shape->m2 : 0};
   if (n > 0) {
-    t.cautious_variance = t.variance * (1 + sqrt(fmax(t.kurtosis - 1, 0) / n));
+    t.cautious_variance = t.variance * (1 + 2 * sqrt(fmax(t.kurtosis - 1, 0) / n));
     t.size = sqrt(fmax(t.mean * t.mean - t.variance / n, 0));
   }
   return t;
 }
 
-/* A level is expected to have a quarter of the variance and half the mean of the one before it on
- * the batch and step axes. It is credited with no less than half of that. */
-static void floor_terms(const ledger *book, const size_t (*parents)[2], term *terms) {
+/* A level is expected to have a quarter of the variance and half the mean of the one before it. It
+ * is credited with no less than half of that. The horizon's fall faster, but come from rare
+ * excursions, which few samples miss; so their variance has the same floor. */
+static void floor_terms(const ledger *book, const size_t (*parents)[AXES], term *terms) {
   for (size_t i = book->count; i-- > 0;) { /* parents come first, so they are still unfloored */
-    for (int axis = BATCH; axis <= STEP; axis++) {
+    for (int axis = 0; axis < AXES; axis++) {
       if (parents[i][axis] == SIZE_MAX)
         continue;
       const term *parent = &terms[parents[i][axis]];
       if (terms[i].samples < THIN)
         terms[i].cautious_variance = fmax(terms[i].cautious_variance, parent->variance / 8);
-      terms[i].size = fmax(terms[i].size, parent->size / 4);
+      if (axis != HORIZON)
+        terms[i].size = fmax(terms[i].size, parent->size / 4);
     }
   }
 }
 
-static void find_parents(const ledger *book, size_t (*parents)[2]) {
+static void find_parents(const ledger *book, size_t (*parents)[AXES]) {
   for (size_t i = 0; i < book->count; i++) {
-    for (int axis = BATCH; axis <= STEP; axis++) {
+    for (int axis = 0; axis < AXES; axis++) {
       const int *at = book->levels[i].index;
       const int before[AXES] = {at[BATCH] - (axis == BATCH), at[STEP] - (axis == STEP),
-                                at[HORIZON]};
+                                at[HORIZON] - (axis == HORIZON)};
       const level *parent = before[axis] >= 1 ? find_level_at(book, before) : NULL;
       parents[i][axis] = parent ? (size_t)(parent - book->levels) : SIZE_MAX;
     }
@@ -67,7 +69,7 @@ static void sum_moments(const ledger *book, uint32_t observable, double *mean, d
 }
 
 static void assess_goal(const study *s, const ledger *book, const assessment *a,
-                        const size_t (*parents)[2], const goal *g, finding *f) {
+                        const size_t (*parents)[AXES], const goal *g, finding *f) {
   double mean, variance, scale;
   sum_moments(book, g->observable, &mean, &variance, &scale);
   f->value = !g->sd ? g->reference + mean : variance < 0 ? 0 : sqrt(variance);
@@ -81,23 +83,20 @@ static void assess_goal(const study *s, const ledger *book, const assessment *a,
   f->stalled = -1, f->bias = INFINITY;
   if (a->complete || book->phase == PHASE_RANDOMISED)
     bound_bias(s, book, a, f);
-  double plain = 0;
+  double noise = 0;
   if (book->phase == PHASE_RANDOMISED) {
-    plain = selection_variance(book, a, f) / (double)book->replicates;
+    noise = selection_variance(book, a, f) / (double)book->replicates;
     f->bias = work_pending(book) > 0 ? INFINITY : 0;
   }
-  double cautious = plain;
   for (size_t i = 0; i < book->count; i++) {
     const double weight = level_weight(book, &book->levels[i]);
-    if (f->terms[i].samples > 0) {
-      plain += weight * weight * f->terms[i].variance / f->terms[i].samples;
-      cautious += weight * weight * f->terms[i].cautious_variance / f->terms[i].samples;
-    }
+    if (f->terms[i].samples > 0)
+      noise += weight * weight * f->terms[i].cautious_variance / f->terms[i].samples;
   }
+  f->bias += fmin(s->rounding * f->scale, f->tolerance / 10);
   const level *base = level_on_axis(book, BATCH, 0);
   const bool started = base && samples_taken(base);
-  f->std_error = started ? sqrt(plain) : INFINITY;
-  f->cautious_error = started ? sqrt(cautious) : INFINITY;
+  f->std_error = started ? sqrt(noise) : INFINITY;
   if (!started)
     f->value = NAN;
 }
@@ -106,7 +105,7 @@ masga_status assess(const study *s, const ledger *book, assessment *out, masga_e
   *out = (assessment){0};
   out->findings = POOL_NEW(&out->memory, finding, s->goal_count);
   term *terms = POOL_RAW(&out->memory, term, s->goal_count * book->count);
-  size_t(*parents)[2] = pool_allocate(&out->memory, book->count, sizeof *parents, false);
+  size_t(*parents)[AXES] = pool_allocate(&out->memory, book->count, sizeof *parents, false);
   if (book->phase != PHASE_PILOT)
     list_outside(s, book, out);
   if (out->memory.failed)
@@ -114,7 +113,7 @@ masga_status assess(const study *s, const ledger *book, assessment *out, masga_e
   find_parents(book, parents);
   for (size_t k = 0; k < s->goal_count; k++) {
     out->findings[k].terms = terms + k * book->count;
-    assess_goal(s, book, out, (const size_t(*)[2])parents, &s->goals[k], &out->findings[k]);
+    assess_goal(s, book, out, (const size_t(*)[AXES])parents, &s->goals[k], &out->findings[k]);
   }
   return MASGA_OK;
 }

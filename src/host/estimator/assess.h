@@ -11,12 +11,12 @@ typedef struct {
 } term;
 
 typedef struct {
-  double value, std_error, bias;
-  double cautious_error; /* the standard error from the cautious variances */
-  double scale;          /* the observable's sd */
-  double tolerance;      /* the RMSE to reach */
-  int stalled;           /* an axis whose differences are not shrinking, or -1 */
-  double decay[AXES];    /* of the differences' size, from one level to the next */
+  double value, bias;
+  double std_error;   /* from the cautious variances */
+  double scale;       /* the observable's sd */
+  double tolerance;   /* the RMSE to reach */
+  int stalled;        /* an axis whose differences are not shrinking, or -1 */
+  double decay[AXES]; /* of the differences' size, from one level to the next */
 
   term *terms; /* by level */
 } finding;

@@ -127,5 +127,5 @@ void bound_bias(const study *s, const ledger *book, const assessment *a, finding
       noise += weight[i] * weight[i] * f->terms[i].variance / f->terms[i].samples;
     }
   }
-  f->bias = f->stalled >= 0 ? INFINITY : hypot(sum, sqrt(noise));
+  f->bias = f->stalled >= 0 ? INFINITY : sum + sqrt(noise);
 }

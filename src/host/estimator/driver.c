@@ -168,7 +168,7 @@ static masga_status reduce_bias(const study *s, ledger *book, assessment *a, boo
   if (!gain)
     return out_of_memory(error);
   for (size_t k = 0; k < s->goal_count; k++)
-    slack = fmax(slack, a->findings[k].cautious_error / a->findings[k].tolerance);
+    slack = fmax(slack, a->findings[k].std_error / a->findings[k].tolerance);
   const goal *unmet = NULL;
   for (size_t k = 0; k < s->goal_count; k++) {
     const finding *f = &a->findings[k];
@@ -214,9 +214,9 @@ static masga_status continue_randomised(const study *s, ledger *book, const asse
     each = 8 * REPLICATE_BLOCK * book->levels->cost.work;
   } else {
     for (const finding *f = a->findings; f < a->findings + s->goal_count; f++)
-      if (!(f->cautious_error <= f->tolerance))
+      if (!(hypot(f->std_error, f->bias) <= f->tolerance))
         replicates = fmax(replicates, (double)book->replicates *
-                                          fmin(1.2 * pow(f->cautious_error / f->tolerance, 2), 4));
+                                          fmin(1.2 * pow(f->std_error / f->tolerance, 2), 4));
     each = work_done(book) / (double)book->replicates;
   }
   if (replicates == 0) {

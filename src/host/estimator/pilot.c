@@ -95,12 +95,28 @@ static double urgency(const study *s, const ledger *book, const assessment *a, i
   return s->summed[axis] ? need : fmax(need, unsummed_bias(s, book, a, l));
 }
 
+/* A coefficient has light tails, so a base whose spread comes from a few wild samples has had
+ * chains overshoot. That is too rare for the finer levels to see, and they would not correct it. */
+static long overshooting_observable(const study *s, const level *base) {
+  for (uint32_t k = 0; k < s->watched; k++) {
+    const moments *m = &base->sums[k];
+    if (m->first.m2 > m->fine_m2 / 4 && level_term(m, false, 0, 0).kurtosis > 100)
+      return k;
+  }
+  return -1;
+}
+
 int axis_to_refine(const study *s, ledger *book, const assessment *a) {
   int chosen = -1;
   double most = 1;
   uint32_t culprit = 0;
   bool coupled = true;
   base_level finer;
+  const long wild = s->light_tails ? overshooting_observable(s, book->levels) : -1;
+  if (wild >= 0 && refine_base(s, book, STEP, 1, &finer)) {
+    book->hardest[STEP] = (uint32_t)wild;
+    return STEP;
+  }
   for (int axis = 0; axis < AXES; axis++) {
     const level *l = level_on_axis(book, axis, 1);
     if (!l)

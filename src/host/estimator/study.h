@@ -50,6 +50,8 @@ typedef struct {
   /* The pilot shortens the step until batch and step differences have at most this share of the
    * chains' variance, whatever the accuracy. */
   double loosest_coupling;
+  double rounding;  /* what arithmetic may add to every bias, in sds */
+  bool light_tails; /* the watched observables have them, unless the chain is unstable */
   bool square, unbiased;
   bool several_modes; /* horizon levels start in different ones */
   bool time_limited;  /* so a hopeless accuracy is still worth working towards */

@@ -149,7 +149,9 @@ static masga_status build_regression(pool *memory, const double *start, const ch
   for (size_t j = 0; j < n; j++)
     arrays->sd[j] = factored ? cblas_dnrm2((int)n, c->fit.map + j * n, 1) : 1;
   /* A chain that travels to the posterior from afar outgrows its float32 offset. */
-  c->rounding = start && !fixed_time ? INFINITY : rounding_shift(c);
+  c->rounding = start && !fixed_time    ? INFINITY
+                : c->gaussian_posterior ? 0x1p-22
+                                        : rounding_shift(c);
   return MASGA_OK;
 }
 

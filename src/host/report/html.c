@@ -20,7 +20,7 @@ static const char STYLE[] =
     "table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}"
     ".masga th,.masga td{padding:.1rem .5rem;text-align:right;white-space:nowrap;border-bottom:1px "
     "solid #e6e9ee}"
-    ".masga td:first-child,.masga th:first-child{text-align:left;white-space:normal;min-width:6rem}"
+    ".masga td:first-child,.masga th:first-child{text-align:left}"
     ".masga .plot{width:38%;min-width:7rem;text-align:center}.masga "
     ".budget{width:12%;min-width:4rem}"
     ".masga .strip{display:block;width:100%;height:20px}"
@@ -34,7 +34,9 @@ static const char STYLE[] =
     "line{stroke:currentColor;stroke-width:1.6;fill:none}"
     ".masga .grid{stroke-width:1}.masga .theory{stroke-dasharray:4 4;stroke-width:1}"
     ".masga pre{white-space:pre-wrap;background:#f3f5f8;padding:.6rem}"
-    "@media(max-width:40rem){.masga{font-size:13px;padding:.4rem}.masga .wide{display:none}.masga "
+    "@media(max-width:40rem){.masga{font-size:13px;padding:.4rem}.masga .wide{display:none}"
+    ".masga .plot{white-space:normal;min-width:5rem}"
+    ".masga td:first-child{white-space:normal;min-width:6rem}.masga "
     "th,.masga td{padding:.1rem .25rem}}";
 
 static void add_escaped(text *out, const char *before, const char *s, const char *after) {

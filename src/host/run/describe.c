@@ -92,6 +92,8 @@ masga_status describe_study(session *s, masga_error *error) {
                     .watched_names = p->names,
                     .rows = p->process.system.source.rows,
                     .loosest_coupling = p->process.kind == CHAIN_FITTED ? WALL_COUPLING : INFINITY,
+                    .rounding = rounding_bias(p),
+                    .light_tails = !p->process.system.custom,
                     .square = o->index_set == INDEX_SET_SQUARE,
                     .unbiased = o->method == METHOD_UNBIASED,
                     .several_modes = p->process.several_modes,

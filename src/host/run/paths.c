@@ -14,6 +14,10 @@ static double relative_accuracy(const masga_problem *p) {
   return p->options.eps ? p->options.eps / widest : p->options.rel_eps;
 }
 
+bool float32_suffices(const masga_problem *p) {
+  return p->process.rounding < 0.1 * relative_accuracy(p);
+}
+
 static bool needs_float64(const masga_problem *p, const int index[AXES], double steps) {
   if (p->options.backend == BACKEND_REFERENCE || p->options.precision != PRECISION_AUTO)
     return p->options.backend == BACKEND_REFERENCE || p->options.precision == PRECISION_DOUBLE;
@@ -21,8 +25,11 @@ static bool needs_float64(const masga_problem *p, const int index[AXES], double 
    * level. Past this bound they would be a noticeable part of its variance. Without noise to dither
    * them, small steps are lost altogether. */
   const bool drowned = ldexp(sqrt(steps), index[BATCH] + index[STEP]) > 0x1p13;
-  return drowned || p->options.temperature == 0 ||
-         !(p->process.rounding < 0.1 * relative_accuracy(p));
+  return drowned || p->options.temperature == 0 || !float32_suffices(p);
+}
+
+double rounding_bias(const masga_problem *p) {
+  return needs_float64(p, (int[AXES]){0}, 1) ? 0 : fmin(p->process.rounding, 1);
 }
 
 /* The fitted chain integrates its linear part, -u, exactly. The others are the paper's Euler

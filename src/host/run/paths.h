@@ -12,5 +12,11 @@ bool plan_path(const masga_problem *p, const base_level *base, const int index[A
 bool count_cost(const void *problem, const base_level *base, const int index[AXES],
                 sample_cost *out);
 
+/* What float32 may shift a result by, in sds; 0 if the whole run is in float64. */
+double rounding_bias(const masga_problem *p);
+
+/* Whether float32 is good enough for the accuracy asked. */
+bool float32_suffices(const masga_problem *p);
+
 /* The shadow chain's variance at the base level's horizon, as a share of the fitted Gaussian's. */
 double shadow_share(const masga_problem *p, const base_level *base);

@@ -85,6 +85,9 @@ static void warn_of_scope(const session *s, masga_result *r) {
         &r->warnings,
         "--steps fixes the horizon: the results describe the chain at time %g, not the posterior",
         base->steps * base->step_size);
+  if (o->precision == PRECISION_SINGLE && !float32_suffices(s->problem))
+    add_note(&r->warnings, "--precision single may not be enough for this accuracy, and the errors "
+                           "shown do not cover that");
   if (o->temperature != 1)
     add_note(&r->warnings, "at --temperature %g the chain does not sample the posterior",
              o->temperature);

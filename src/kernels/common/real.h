@@ -18,18 +18,23 @@ SHARED real where_negative(real x, real yes, real no) { return x < 0 ? yes : no;
 SHARED real real_from_word(word w) { return (real)w; }
 SHARED real real_abs(real x) { return BY_PRECISION(fabsf, fabs)(x); }
 SHARED real real_sqrt(real x) { return BY_PRECISION(sqrtf, sqrt)(x); }
-SHARED real real_exp(real x) { return BY_PRECISION(expf, exp)(x); }
+
 SHARED real real_log(real x) { return BY_PRECISION(logf, log)(x); }
 
-/* Sine and cosine of pi * x, for x in [-1, 1]. */
-SHARED void real_sincospi(real x, real *sine, real *cosine) {
-#ifdef __CUDACC__
-  BY_PRECISION(sincospif, sincospi)(x, sine, cosine);
+/* real_sincospi gives the sine and cosine of pi * x, for x in [-1, 1]. */
+#if defined(__CUDACC__) && defined(SINGLE_PRECISION)
+/* The hardware's exp, sine and cosine are within a few ulps here. Its logarithm is not, near 1. */
+SHARED real real_exp(real x) { return __expf(x); }
+SHARED void real_sincospi(real x, real *sine, real *cosine) { __sincosf(K(PI) * x, sine, cosine); }
+#elif defined(__CUDACC__)
+SHARED real real_exp(real x) { return exp(x); }
+SHARED void real_sincospi(real x, real *sine, real *cosine) { sincospi(x, sine, cosine); }
 #else
-  *sine = sin(PI * x);
-  *cosine = cos(PI * x);
-#endif
+SHARED real real_exp(real x) { return exp(x); }
+SHARED void real_sincospi(real x, real *sine, real *cosine) {
+  *sine = sin(PI * x), *cosine = cos(PI * x);
 }
+#endif
 
 SHARED void multiply_wide(word a, uint32_t b, word *high, word *low) {
   const uint64_t product = (uint64_t)a * b;

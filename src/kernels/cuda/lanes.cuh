@@ -24,8 +24,11 @@ struct place {
 
 SHARED quad load_quad(const scalar *from) {
 #ifdef SINGLE_PRECISION
-  const float4 v = __ldg(reinterpret_cast<const float4 *>(from));
-  return {{v.x, v.y, v.z, v.w}};
+  quad q;
+  asm("ld.global.nc.v4.f32 {%0, %1, %2, %3}, [%4];"
+      : "=f"(q.x[0]), "=f"(q.x[1]), "=f"(q.x[2]), "=f"(q.x[3])
+      : "l"(from));
+  return q;
 #else
   const double2 a = __ldg(reinterpret_cast<const double2 *>(from));
   const double2 b = __ldg(reinterpret_cast<const double2 *>(from) + 1);
@@ -42,6 +45,44 @@ SHARED slice load_slice(const place &at, const scalar *from) {
   const uint32_t second = at.lane + at.shape.lanes;
   return join(at.lane < at.quads ? load_quad(from + 4 * at.lane) : quad{},
               second < at.quads ? load_quad(from + 4 * second) : quad{});
+}
+
+/* A lane's two quads of any record. A lane in the padding reads the last real quad again, which
+ * costs neither a branch nor a sector; its positions stay zero, so what it reads is harmless. */
+struct record_reader {
+  const char *first, *second, *scalars;
+  uint32_t bytes;
+};
+
+SHARED record_reader make_reader(const place &at, const void *records, uint32_t stride) {
+  const char *start = static_cast<const char *>(records);
+  return {start + sizeof(quad) * min(at.lane, at.quads - 1),
+          start + sizeof(quad) * min(at.lane + at.shape.lanes, at.quads - 1),
+          start + sizeof(scalar) * (stride - RECORD_SCALARS), stride * (uint32_t)sizeof(scalar)};
+}
+
+/* One instruction. Left to itself, the compiler takes the sum apart and spends three. */
+SHARED const scalar *address_in_row(const record_reader &r, const char *from, uint32_t row) {
+  const scalar *address;
+  asm("mad.wide.u32 %0, %1, %2, %3;" : "=l"(address) : "r"(row), "r"(r.bytes), "l"(from));
+  return address;
+}
+
+SHARED quad read_quad(const record_reader &r, const char *from, uint32_t row) {
+  return load_quad(address_in_row(r, from, row));
+}
+
+SHARED slice read_record(const record_reader &r, uint32_t row) {
+  return join(read_quad(r, r.first, row), read_quad(r, r.second, row));
+}
+
+/* to += factor * s, but for the padding. */
+SHARED void add_live(const place &at, slice &to, scalar factor, const slice &s) {
+  const scalar factors[2] = {at.lane < at.quads ? factor : 0,
+                             at.lane + at.shape.lanes < at.quads ? factor : 0};
+  UNROLL
+  for (int i = 0; i < LANE_NUMBERS; i++)
+    to.x[i] += factors[i / 4] * s.x[i];
 }
 
 SHARED slice restore_slice(const place &at, const scalar *from) {
@@ -104,13 +145,39 @@ template <int count> SHARED void sum_across(scalar *x, uint32_t stride, uint32_t
     sum_across_warps<count>(x, stride, width);
 }
 
+/* The inner loop's shuffles. In float32 they are written out, which spares the PTX the moves that
+ * the built-in functions put around each. */
+template <int distance> SHARED scalar from_partner(scalar x) {
+#ifdef SINGLE_PRECISION
+  scalar out;
+  asm volatile("shfl.sync.bfly.b32 %0, %1, %2, 31, -1;" : "=f"(out) : "f"(x), "n"(distance));
+  return out;
+#else
+  return __shfl_xor_sync(ALL_LANES, x, distance);
+#endif
+}
+
+/* From lane `source` of this lane's group of four. */
+SHARED scalar from_quad(scalar x, int source) {
+#ifdef SINGLE_PRECISION
+  scalar out;
+  asm volatile("shfl.sync.idx.b32 %0, %1, %2, 0x1C1F, -1;" : "=f"(out) : "f"(x), "r"(source));
+  return out;
+#else
+  return __shfl_sync(ALL_LANES, x, source, 4);
+#endif
+}
+
 /* Sums four numbers over a sample's lanes in one butterfly. Lane l gets the sum of t[l % 4]. */
 SHARED scalar sum_four(const place &at, const scalar t[4]) {
   const bool odd = at.lane & 1, upper = at.lane & 2;
-  const scalar a = (odd ? t[1] : t[0]) + __shfl_xor_sync(ALL_LANES, odd ? t[0] : t[1], 1);
-  const scalar b = (odd ? t[3] : t[2]) + __shfl_xor_sync(ALL_LANES, odd ? t[2] : t[3], 1);
-  scalar sum = (upper ? b : a) + __shfl_xor_sync(ALL_LANES, upper ? a : b, 2);
-  sum_across<1>(&sum, 4, at.shape.lanes);
+  const scalar a = (odd ? t[1] : t[0]) + from_partner<1>(odd ? t[0] : t[1]);
+  const scalar b = (odd ? t[3] : t[2]) + from_partner<1>(odd ? t[2] : t[3]);
+  scalar sum = (upper ? b : a) + from_partner<2>(upper ? a : b);
+  if (at.shape.lanes > 4)
+    sum += from_partner<4>(sum);
+  if (at.shape.lanes > 8)
+    sum_across<1>(&sum, 8, at.shape.lanes);
   return sum;
 }
 

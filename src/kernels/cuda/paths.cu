@@ -16,6 +16,8 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
   const path_launch &a;
   place at;
   uint64_t sample;
+  record_reader reader;
+  slice constant, diagonal;
   slice u[BATCH_ROLES][STEP_ROLES];
   slice spare; /* the shadow chain, or the noise of a coarse step */
   slice sum[BATCH_FED][STEP_FED];
@@ -26,24 +28,17 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
     return load_slice(at, static_cast<const scalar *>(a.vectors) + which * pitch());
   }
 
-  __device__ __forceinline__ const scalar *record(uint32_t row) const {
-    return static_cast<const scalar *>(a.records) + (size_t)row * a.system.stride;
-  }
-
-  __device__ __forceinline__ quad scalars_of(uint32_t row) const {
-    return load_quad(record(row) + a.system.stride - RECORD_SCALARS);
-  }
-
   /* Drawn rows feed the halves, and the whole-batch chains unless those are exact. */
   __device__ __forceinline__ bool feeds(int role, bool all_rows) const {
     return role == ROLE_FINE ? all_rows == a.path.exact : !all_rows;
   }
 
   __device__ __forceinline__ void feed_row(uint32_t row, bool all_rows) {
-    const quad scalars = scalars_of(row);
+    const quad scalars = read_quad(reader, reader.scalars, row);
+    const scalar *record = address_in_row(reader, reader.first, row);
     const scalar weight = all_rows ? 1 : scalars.x[RECORD_WEIGHT];
     const bool mixture = a.system.model == MODEL_MIXTURE;
-    const slice w = mixture ? slice{} : load_slice(at, record(row));
+    const slice w = mixture ? slice{} : load_slice(at, record);
     UNROLL
     for (int b = 0; b < BATCH_FED; b++) {
       UNROLL
@@ -55,7 +50,7 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
                      w);
 #pragma unroll 1
         for (uint32_t cell = 0; mixture && cell < a.system.width; cell++)
-          mixture_add_gradient(&a.system.mixture, __ldg(record(row) + cell), weight, u[b][s].x[0],
+          mixture_add_gradient(&a.system.mixture, __ldg(record + cell), weight, u[b][s].x[0],
                                u[b][s].x[1], &sum[b][s].x[0], &sum[b][s].x[1]);
       }
     }
@@ -66,10 +61,11 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
     slice w[4];
     UNROLL
     for (int i = 0; i < 4; i++)
-      w[i] = load_slice(at, record(rows[i]));
+      w[i] = read_record(reader, rows[i]);
     const bool odd = at.lane & 1;
     const quad scalars =
-        scalars_of(at.lane & 2 ? (odd ? rows[3] : rows[2]) : (odd ? rows[1] : rows[0]));
+        read_quad(reader, reader.scalars,
+                  at.lane & 2 ? (odd ? rows[3] : rows[2]) : (odd ? rows[1] : rows[0]));
     UNROLL
     for (int b = 0; b < BATCH_FED; b++) {
       UNROLL
@@ -82,7 +78,7 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
                                 row_residual(a.system.model, scalars.x, sum_four(at, partial));
         UNROLL
         for (int i = 0; i < 4; i++)
-          add_scaled(sum[b][s], __shfl_sync(ALL_LANES, counts ? residual : 0, i, 4), w[i]);
+          add_scaled(sum[b][s], from_quad(counts ? residual : 0, i), w[i]);
       }
     }
   }
@@ -93,12 +89,16 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
 #pragma unroll 1
     for (uint32_t done = 0; 4 * done < size; done += team * at.shape.replicas) {
       const uint32_t first = done + at.replica * team;
-      uint32_t drawn[4];
-      draw_rows(&a.system.source, &a.path, sample, step, part, first + (at.lane & (team - 1)),
-                drawn);
+      const uint32_t own = first + (at.lane & (team - 1));
+      uint32_t drawn[4] = {0, 0, 0, 0};
+      if (4 * own < size)
+        draw_rows(&a.system.source, &a.path, sample, step, part, own, drawn);
+      /* The turns that the whole block takes, and those in which this lane's row is a real one. */
+      const uint32_t turns =
+          alone ? min(4U, size - min(size, 4 * first)) : min(team, (size + 3) / 4 - done);
+      const int own_turns = (int)((size + 3 - (at.lane & 3)) / 4 - first);
 #pragma unroll 1
-      for (uint32_t k = 0;
-           alone ? k < 4 && 4 * first + k < size : k < team && 4 * (done + k) < size; k++) {
+      for (uint32_t k = 0; k < turns; k++) {
         if constexpr (alone) {
           feed_row(drawn[0], false);
           drawn[0] = drawn[1], drawn[1] = drawn[2], drawn[2] = drawn[3];
@@ -107,7 +107,7 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
           UNROLL
           for (int i = 0; i < 4; i++)
             rows[i] = __shfl_sync(ALL_LANES, drawn[i], k, team);
-          feed_four(rows, 4 * (first + k) + (at.lane & 3) < size);
+          feed_four(rows, (int)k < own_turns);
         }
       }
     }
@@ -115,7 +115,7 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
 
   /* The drift of the chains that were just fed; their noise comes at the end of the step. */
   __device__ __forceinline__ void descend(int b, scalar scale, bool shared_batch) {
-    const slice constant = vector(VECTOR_CONSTANT), diagonal = vector(VECTOR_DIAGONAL);
+
     UNROLL
     for (int s = 0; s < STEP_FED; s++) {
       if (shared_batch)
@@ -131,7 +131,7 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
       UNROLL
       for (int i = 0; i < LANE_NUMBERS; i++)
         gradient.x[i] += diagonal.x[i] * u[b][s].x[i];
-      add_scaled(u[b][s], s == ROLE_FINE ? -K(a.path.gain) : -K(a.path.coarse_gain), gradient);
+      add_live(at, u[b][s], s == ROLE_FINE ? -K(a.path.gain) : -K(a.path.coarse_gain), gradient);
       sum[b][s] = {};
     }
   }
@@ -146,10 +146,10 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
       spare = {};
     if (!split_step && !split_batch)
       add_scaled(spare, -K(a.path.gain), slice(spare));
-    add_scaled(spare, split_step && !parity ? K(a.path.carry) * size : size, z);
+    add_live(at, spare, split_step && !parity ? K(a.path.carry) * size : size, z);
     UNROLL
     for (int b = 0; b < BATCH_ROLES; b++) {
-      add_scaled(u[b][ROLE_FINE], size, z);
+      add_live(at, u[b][ROLE_FINE], size, z);
       if constexpr (split_step) {
         add_scaled(u[b][ROLE_FIRST], parity, spare);
         add_scaled(u[b][ROLE_SECOND], parity, spare);
@@ -209,6 +209,7 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
     const bool active = number < a.count;
     scalar *state = static_cast<scalar *>(a.state) + (size_t)number * (CHAINS + 1) * pitch();
     const slice start = vector(VECTOR_START);
+    constant = vector(VECTOR_CONSTANT), diagonal = vector(VECTOR_DIAGONAL);
     UNROLL
     for (int k = 0; k <= CHAINS; k++)
       slot(k) = active && a.first_step ? restore_slice(at, state + k * pitch())
@@ -238,7 +239,8 @@ __global__ __launch_bounds__(MAX_THREADS, 1) void NAMED(advance_paths)(const pat
   const sample_shape shape = {alone ? 1 : a.shape.lanes, a.shape.replicas};
   const uint32_t thread = blockIdx.x * blockDim.x + threadIdx.x, group = thread / shape.lanes;
   const place at = {shape, thread % shape.lanes, group % shape.replicas, (a.system.dim + 3) / 4};
-  walker<split_batch, split_step, alone> w = {a, at, a.first + group / shape.replicas};
+  walker<split_batch, split_step, alone> w = {a, at, a.first + group / shape.replicas,
+                                              make_reader(at, a.records, a.system.stride)};
   w.run(group / shape.replicas);
 }
 
