@@ -70,7 +70,8 @@ def nuts(x: Array, y: Array, start: Laplace | None, dense: bool, warmup: int, dr
     data = (jnp.asarray(x), jnp.asarray(y))
     kernel, first = NUTS(model), None
     if start:
-        mass = jnp.asarray(start.covariance if dense else np.diag(start.covariance))
+        conditional = 1 / np.diag(np.linalg.inv(start.covariance))
+        mass = jnp.asarray(start.covariance if dense else conditional)
         kernel = NUTS(model, dense_mass=dense, inverse_mass_matrix=mass, adapt_mass_matrix=False)
         first = {"beta": jnp.asarray(start.mode)}
     chunk = 10

@@ -75,15 +75,19 @@ def time_nuts(case: Case, start: peers.Laplace) -> list[Entry]:
     small = len(case.y) < 10_000
     settings = {
         "NUTS, default" if small else "NUTS, diagonal mass from the mode": (
-            (None, False, 1000, 5000) if small else (start, False, 20, 40)
+            (None, False, 1000, 5000) if small else (start, False, 20, 10)
         ),
         "NUTS, dense mass from the mode": (start, True, 100, 5000 if small else 600),
     }
     entries = []
     for name, setting in settings.items():
         run = peers.nuts(case.x, case.y, *setting)
-        seconds = [run.setup_seconds + run.seconds / run.least_ess / eps**2 for eps in ACCURACIES]
-        basis = f"extrapolated from ESS {run.least_ess:.0f} in {run.seconds:.3g} s"
+        ess, basis = run.least_ess, f"extrapolated from ESS {run.least_ess:.0f}"
+        if setting[-1] < 100:  # too few draws to measure one, so each counts as independent
+            ess = setting[-1] * peers.CORES
+            basis = f"a lower bound, from {ess} draws"
+        seconds = [run.setup_seconds + run.seconds / ess / eps**2 for eps in ACCURACIES]
+        basis += f" in {run.seconds:.3g} s"
         entries.append(Entry(name, seconds, run.compile_seconds, case.error(run.mean), basis))
     return entries
 

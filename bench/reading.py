@@ -1,7 +1,6 @@
 """Loading the unpacked Covertype file beside pandas.read_csv, and then at ten times its size."""
 
 import gzip
-import os
 import statistics
 import subprocess
 import tempfile
@@ -17,13 +16,10 @@ def load(path: Path) -> tuple[float, float]:
     """Seconds and peak megabytes of a whole process, which a target that is not there ends as soon
     as the file is read."""
     began = time.perf_counter()
-    with subprocess.Popen(
-        [PROGRAM, "estimate", path, "--target=none"], stderr=subprocess.PIPE
-    ) as process:
-        assert process.stderr
-        assert b"55 columns" in process.stderr.read()
-        usage = os.wait4(process.pid, 0)[2]
-    return time.perf_counter() - began, usage.ru_maxrss / 1000
+    command = ["/usr/bin/time", "-f%M", str(PROGRAM), "estimate", str(path), "--target=none"]
+    said = subprocess.run(command, capture_output=True, text=True, check=False).stderr
+    assert "55 columns" in said
+    return time.perf_counter() - began, int(said.split()[-1]) / 1000
 
 
 def load_with_pandas(path: Path) -> float:

@@ -23,6 +23,7 @@ if(TARGET masga_cuda)
   add_test(NAME kernels_oldest_ptx COMMAND ${simulated} "backend=cuda")
   add_test(NAME kernels_newest_ptx COMMAND ${simulated} "backend=cuda device=0,1")
   set_tests_properties(kernels_newest_ptx PROPERTIES ENVIRONMENT "SIMGPU_CAPABILITY=120;SIMGPU_DEVICES=2")
+  set_tests_properties(kernels_oldest_ptx kernels_newest_ptx PROPERTIES LABELS slow)
 endif()
 
 if(MASGA_SANITIZE MATCHES fuzzer)

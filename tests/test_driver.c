@@ -55,6 +55,7 @@ typedef struct {
   finding found[2]; /* the mean, and the sd */
   double work;
   base_level base;
+  uint32_t slow_axes;
 } outcome;
 
 static void fill_levels(const toy *t, ledger *book, uint64_t seed) {
@@ -100,7 +101,7 @@ static outcome run(const toy *t, study s, uint64_t seed) {
   assessment a;
   assert_ok(assess(&s, &book, &a, &error));
   memcpy(out.found, a.findings, s.goal_count * sizeof *a.findings);
-  out.work = gradients_spent(&book), out.base = book.base;
+  out.work = gradients_spent(&book), out.base = book.base, out.slow_axes = book.slow_axes;
   pool_free(&a.memory), pool_free(&book.memory);
   return out;
 }
@@ -144,6 +145,15 @@ TEST(meets_its_rmse_when_the_bias_falls_more_slowly_than_theory) {
   base_work = 2048;
   assert_meets_rmse(&(toy){.sd = 1, .size = 0.03, .decay = 0.7}, toy_study(GOALS(0.03), 1),
                     (double[]){0, 0}, 100);
+}
+
+TEST(the_unbiased_estimator_notices_rates_too_slow_for_it) {
+  base_work = 64;
+  study s = toy_study(GOALS(0.1), 1);
+  s.unbiased = true;
+  assert_int_equal(run(&(toy){.sd = 1, .size = 0.05, .decay = 0.4}, s, 1).slow_axes, 0);
+  assert_int_equal(run(&(toy){.sd = 1, .size = 0.05, .decay = 0.72}, s, 1).slow_axes,
+                   1 << BATCH | 1 << STEP);
 }
 
 TEST(cost_grows_as_the_inverse_square_of_eps) {
@@ -234,6 +244,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(meets_its_rmse_with_each_index_set_and_the_unbiased_estimator),
       cmocka_unit_test(meets_its_rmse_when_the_bias_falls_more_slowly_than_theory),
+      cmocka_unit_test(the_unbiased_estimator_notices_rates_too_slow_for_it),
       cmocka_unit_test(cost_grows_as_the_inverse_square_of_eps),
       cmocka_unit_test(is_not_fooled_by_a_large_mean),
       cmocka_unit_test(is_not_fooled_by_a_rare_event),

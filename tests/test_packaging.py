@@ -132,8 +132,8 @@ def test_pip_install(route, tmp_path, expected, monkeypatch):
 
 
 def test_the_readmes_commands():
-    """The two that build are run here once more; scripts/test and pip have their own runs."""
-    for name in ("scripts", "data", "build"):
+    """CI itself runs scripts/test, and test_pip_install runs pip and the Python snippet."""
+    for name in ("data", "build"):
         Path(name).symlink_to(ROOT / name)
     lines = [
         line.split("#")[0].strip() for block in readme_blocks("sh") for line in block.splitlines()
@@ -141,7 +141,7 @@ def test_the_readmes_commands():
     assert {"scripts/test", "pip install ."} < set(lines)
     for line in lines:
         if line not in ("scripts/test", "pip install ."):
-            shell("bash", "-c", line)
+            shell("bash", "-c", line, cwd=ROOT if line.startswith("scripts/") else None)
     (shown,) = readme_blocks("text")
     printed = run("estimate", "data/example.csv").out
     means = [

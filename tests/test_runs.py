@@ -245,3 +245,11 @@ def test_every_option_is_documented():
     ]
     assert len(options) > 40
     assert [option for option in options if f"`{option}" not in manual] == []
+
+
+@pytest.mark.slow
+def test_bench_states_no_gpu_figure_without_a_gpu():
+    lines = run("bench", "--backend=cpu").out.splitlines()
+    speeds = [line.split()[1:] for line in lines if line.startswith("(")]
+    assert len(speeds) == 5
+    assert all(float(cpu) > 0 and gpu == ratio == "-" for cpu, gpu, ratio in speeds)

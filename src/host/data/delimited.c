@@ -41,6 +41,25 @@ static double word_or_missing(masga_data *table, column *into, cell c, number_st
   return scratch->failed ? NAN : intern_word(table, into, scratch->bytes, scratch->size);
 }
 
+/* Most cells of most large files are a few digits and a delimiter. Reads a run of those into
+ * columns from `first`, short of the last, and returns the column at which it stopped. */
+static size_t read_whole_numbers(scanner *s, const masga_data *table, size_t first) {
+  const char *at = s->at, delimiter = s->delimiter;
+  const size_t row = table->rows, last = delimiter == ' ' ? 0 : table->column_count - 1;
+  for (; first < last; first++) {
+    const char *p = at;
+    int64_t value = 0;
+    for (; (unsigned)(*p - '0') < 10 && p - at < 15; p++)
+      value = 10 * value + (*p - '0');
+    if (p == at || *p != delimiter)
+      break;
+    table->columns[first].cells[row] = (double)value;
+    at = p + 1;
+  }
+  s->at = at;
+  return first;
+}
+
 static masga_status read_rows(const dialect *d, masga_data *table, text *scratch,
                               masga_error *error) {
   column *const columns = table->columns;
@@ -49,13 +68,14 @@ static masga_status read_rows(const dialect *d, masga_data *table, text *scratch
     const size_t line = s.line, row = table->rows;
     size_t count = 0, extent = 0;
     for (cell c = {0}; !c.last; count++) {
+      const size_t next = read_whole_numbers(&s, table, count);
+      if (next > count)
+        extent = count = next;
       const scan_result result = scan_cell(&s, &c);
       if (result != SCAN_OK)
         return quote_error(table, line, count + 1, result, error);
       double value;
-      if (c.length == 1 && (unsigned)(*c.start - '0') < 10)
-        value = *c.start - '0', extent = count + 1;
-      else if (parse_number(c.start, c.length, d->style, &value))
+      if (parse_number(c.start, c.length, d->style, &value))
         extent = count + 1;
       else if (trim_cell(c).length)
         value = count < width ? word_or_missing(table, &columns[count], c, d->style, scratch) : NAN,

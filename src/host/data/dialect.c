@@ -193,7 +193,7 @@ static size_t count_titles(const sample *s) {
   return titles;
 }
 
-static masga_status decide_header(const sample *s, size_t at, const masga_data *table, bool *header,
+static masga_status decide_header(const sample *s, size_t at, masga_data *table, bool *header,
                                   masga_error *error) {
   const record *r = &s->records[at];
   const header_evidence evidence = weigh_header(s, at, header_shift(s, at));
@@ -205,6 +205,11 @@ static masga_status decide_header(const sample *s, size_t at, const masga_data *
         table->label, r->start.line,
         made_up ? ""
                 : " with a stray word, as it has both words and numbers above columns of numbers");
+  if (made_up)
+    add_note(&table->warnings,
+             "%s: line %zu counts 0, 1, 2, ..., so it was taken as a header. If it is a row, give "
+             "--header no",
+             table->label, r->start.line);
   *header = made_up || evidence.words || (!evidence.numbers && !evidence.recurs);
   return MASGA_OK;
 }

@@ -6,6 +6,10 @@
 
 #define RECORDS(system) ((system)->BY_PRECISION(records_single, records_double))
 
+/* The inner loops are compiled once for each size. That is slow to build, so the variants that are
+ * seldom run make do with a few sizes, and pad. */
+#define EVERY_SIZE BY_PRECISION((VECTOR_BYTES > 16), false)
+
 /* Which draws each lane makes. */
 typedef struct {
   word sample, high; /* the sample's low bits, and its stream word with stream 0 */

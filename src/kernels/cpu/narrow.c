@@ -48,8 +48,8 @@ SHARED void feed_row(narrow_state *k, const size_t dim, const scalar *const *rec
     return;
   }
   UNROLL
-  for (size_t j = 0; j < dim; j += 4)
-    fetch_quad(records, exact, j, w + j);
+  for (size_t j = 0; j < dim; j += 4) /* past the record's end, any finite numbers will do */
+    fetch_quad(records, exact, EVERY_SIZE || j < k->system->dim ? j : 0, w + j);
   for (uint32_t c = 0; c < k->fed; c++) {
     const real *u = k->u + k->chains[c] * dim;
     real *sum = k->sum + k->chains[c] * dim, t = w[0] * u[0];
@@ -104,6 +104,7 @@ static void draw_noise(const narrow_state *k, uint32_t step, real *noise) {
 SHARED void advance(narrow_state *k, const kernel_job *job, const size_t dim) {
   const path_plan *path = job->path;
   const uint32_t steps = path->steps >> job->run, poll = steps_between_polls(job);
+  real noise[NARROW_DIM] = {0};
   lookahead next;
   next.turn = next.part = next.quad = 0, next.steps_left = path->parts ? steps : 0;
   draw_ahead(k, &next);
@@ -128,7 +129,6 @@ SHARED void advance(narrow_state *k, const kernel_job *job, const size_t dim) {
       for (uint32_t row = 0; row < k->system->source.rows; row++, record += k->system->stride)
         feed_row(k, dim, &record, true);
     }
-    real noise[NARROW_DIM];
     draw_noise(k, steps - 1 - step, noise);
     finish_step(&k->step, dim, step % 2, k->u, k->sum, noise);
   }
@@ -137,14 +137,14 @@ SHARED void advance(narrow_state *k, const kernel_job *job, const size_t dim) {
 bool VARIANT_OF(narrow, VARIANT)(const kernel_job *job) {
   const path_plan *path = job->path;
   const uint32_t dim = job->system->dim;
-  const size_t padded = round_up(dim, 2);
+  const size_t padded = EVERY_SIZE || dim <= 2 ? round_up(dim, 2) : NARROW_DIM;
   real storage[4 * NARROW_DIM] = {0};
   narrow_state k = {.system = job->system, .step = make_stepper(job, padded, true, storage)};
   for (size_t first = 0; first < job->count && !pulse_stopped(job->beat); first += LANES) {
     for (int lane = 0; lane < LANES; lane++)
       assign_lane(&k.lanes, lane, path, job->first + first + (size_t)lane, 0, 0);
     start_chains(&k.step, job, k.u);
-    switch (padded) {
+    switch (EVERY_SIZE ? padded : padded == 2 ? 2 : NARROW_DIM) {
     case 2:
       advance(&k, job, 2);
       break;

@@ -172,8 +172,7 @@ SHARED void feed_strips(wide_state *k, const chunk_work *w, prefetcher *ahead, s
 }
 
 static void feed(wide_state *k, const chunk_work *w, prefetcher *ahead) {
-  /* Without 256-bit vectors the one general copy will do. */
-  switch (VECTOR_BYTES > 16 ? k->vectors : 0) {
+  switch (EVERY_SIZE ? k->vectors : 0) {
   case 1:
     feed_strips(k, w, ahead, 1, 1);
     break;
@@ -299,7 +298,7 @@ SHARED void move_each(wide_state *k, size_t samples, uint32_t parity, uint32_t w
 
 static void move_samples(wide_state *k, size_t samples, uint32_t parity, uint32_t work,
                          prefetcher *ahead) {
-  switch (k->vectors) {
+  switch (EVERY_SIZE ? k->vectors : 0) {
   case 2:
     move_each(k, samples, parity, work, ahead, 2);
     break;
@@ -373,7 +372,7 @@ static void advance(wide_state *k, const kernel_job *job, uint32_t samples) {
 static void plan_chunks(wide_state *k) {
   const path_plan *path = k->path;
   const size_t vectors = divide_up(k->system->dim, LANES);
-  k->vectors = vectors <= MAX_STRIP && VECTOR_BYTES > 16 ? vectors : round_up(vectors, LONG_STRIP);
+  k->vectors = vectors <= MAX_STRIP && EVERY_SIZE ? vectors : round_up(vectors, LONG_STRIP);
   k->sample_vectors = (chain_count(path) + 1) * k->vectors;
   k->tile = MAX_TILE;
   if (!path->parts)
