@@ -194,9 +194,10 @@ static masga_status run_scenario(const scenario *s, masga_error *error) {
 }
 
 #define BYTES(literal) literal, sizeof(literal) - 1
+/* Long chains are run in few blocks, and so with few allocations to fail. */
 #define QUICK                                                                                      \
   "threads", "1", "eps", "9", "samples", "2", "max-level", "0", "checkpoint", "api.checkpoint",    \
-      "method", "mc", "h0", "0.1", "steps", "1", "s0", "2"
+      "method", "mc", "h0", "0.1", "steps", "300", "s0", "2"
 
 TEST(each_allocation_that_fails_gives_an_error_and_no_leak) {
   static const scenario scenarios[] = {

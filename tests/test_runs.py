@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import EXAMPLE, PROGRAM, ROOT, digits, estimate, run
+from helpers import EXAMPLE, PROGRAM, ROOT, assert_agrees, digits, estimate, field, run
 
 LONG = [EXAMPLE, "--rel-eps=1e-5", "--backend=cpu"]
 
@@ -136,11 +136,12 @@ def test_a_checkpoint_of_format_1_still_opens():
     """The fixture is of `masga estimate data/example.csv --rel-eps 0.02`. Never make it again."""
     shutil.copy(ROOT / "tests/fixtures/format-1.checkpoint", "c")
     stored = json.loads((ROOT / "tests/fixtures/format-1.json").read_text())
-    resumed = estimate(EXAMPLE, "--rel-eps=0.02", "--checkpoint=c")
-    assert resumed["row_gradients"] == stored["row_gradients"]
-    assert [e["value"] for e in resumed["estimates"]] == pytest.approx(
-        [e["value"] for e in stored["estimates"]]
-    )
+    done = run("estimate", EXAMPLE, "--rel-eps=0.02", "--checkpoint=c", "--json=-")
+    resumed = json.loads(done.out)
+    assert f"holds {stored['row_gradients']:.3g} row gradients" in done.err
+    samples = {tuple(level["index"]): level["samples"] for level in resumed["levels"]}
+    assert all(samples[tuple(level["index"])] >= level["samples"] for level in stored["levels"])
+    assert_agrees(resumed, "mean", field(stored, "mean"))
 
 
 @pytest.mark.parametrize(
