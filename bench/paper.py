@@ -1,6 +1,6 @@
 """The experiments of the paper, with their figures. Writes paper.md and paper.png.
 
-Takes about ten minutes on two cores. --quick uses small synthetic data throughout.
+Takes about five minutes on two cores. --quick uses small synthetic data throughout.
 """
 
 import argparse
@@ -200,7 +200,7 @@ def main() -> None:
     out, samples = options.out, 64 if options.quick else 1024
     out.mkdir(parents=True, exist_ok=True)
     halvings = [2.0**-k for k in range(5)]
-    first = 0.01 if options.quick else 0.0004
+    first = 0.01 if options.quick else 0.0016
     synthetic = Data(
         "synthetic", [generate(out / "logistic.csv", "logistic")], [first * h for h in halvings]
     )
@@ -220,7 +220,7 @@ def main() -> None:
         + compare_estimators(synthetic, panels[3]),
         "AMLMC with both priors": both_priors(large, panels[4], samples // 4),
         "AMLMC against SGLD-CV: cost x eps²": control_variates(large, panels[5]),
-        "The mixture": mixture(out, panels[6:], 8 * samples),
+        "The mixture": mixture(out, panels[6:], 4 * samples),
     }
     for panel in panels[:7]:
         panel.legend(fontsize=8)

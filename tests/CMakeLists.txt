@@ -10,7 +10,7 @@ foreach(name api driver kernels models random reading)
     add_test(NAME ${name} COMMAND test_${name})
   endif()
 endforeach()
-set_tests_properties(api PROPERTIES COST 10) # the longest goes first
+set_tests_properties(api PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1) # it forks
 target_link_options(test_api PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free)
 
 foreach(simd avx512 avx2 portable)

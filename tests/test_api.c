@@ -5,11 +5,31 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
 #include <unistd.h>
 #include <zlib.h>
 
-/* The linker sends the library's own allocations through here. */
-static _Atomic long allocations, doomed, live;
+/* The linker sends the library's own allocations through here. While `forking`, each one forks: the
+ * child sees it fail and runs to the end, and the parent waits for its verdict and goes on. */
+static bool forking, is_child;
+static long allocations, first_mishandled;
+static _Atomic long live;
+
+static bool fails(void) {
+  if (!forking)
+    return false;
+  allocations++;
+  const pid_t child = fork();
+  if (child == 0) {
+    forking = false;
+    return is_child = true;
+  }
+  int status = 1;
+  if ((child < 0 || waitpid(child, &status, 0) != child || status != 0) && !first_mishandled)
+    first_mishandled = allocations;
+  return false;
+}
+
 // NOLINTBEGIN(bugprone-reserved-identifier): the names are the linker's
 void *__real_malloc(size_t size), *__real_calloc(size_t count, size_t size),
     *__real_realloc(void *old, size_t size);
@@ -20,15 +40,13 @@ static void *counted(void *memory) {
   return memory;
 }
 
-void *__wrap_malloc(size_t size) {
-  return ++allocations == doomed ? NULL : counted(__real_malloc(size));
-}
+void *__wrap_malloc(size_t size) { return fails() ? NULL : counted(__real_malloc(size)); }
 void *__wrap_calloc(size_t count, size_t size) {
-  return ++allocations == doomed ? NULL : counted(__real_calloc(count, size));
+  return fails() ? NULL : counted(__real_calloc(count, size));
 }
 
 void *__wrap_realloc(void *old, size_t size) {
-  return !old ? __wrap_malloc(size) : ++allocations == doomed ? NULL : __real_realloc(old, size);
+  return !old ? __wrap_malloc(size) : fails() ? NULL : __real_realloc(old, size);
 }
 
 void __wrap_free(void *memory) {
@@ -210,29 +228,28 @@ TEST(each_allocation_that_fails_gives_an_error_and_no_leak) {
     gzFile file = gzopen("api.gz", "wb");
     gzwrite(file, s->content, (unsigned)s->size);
     gzclose(file);
-    for (long turn = 1;; turn++) {
-      masga_error error = {0};
-      allocations = 0;
-      live = 0;
-      doomed = turn;
-      const masga_status status = run_scenario(s, &error);
-      doomed = 0;
-      assert_int_equal(live, 0);
-      if (allocations < turn && status == MASGA_OK)
-        break;
-      if (status != MASGA_ERROR_MEMORY)
-        fail_msg("allocation %ld of scenario %td: status %d, %s", turn, s - scenarios, status,
-                 error.message);
-    }
+    masga_error error = {0};
+    allocations = 0;
+    live = 0;
+    forking = true;
+    const masga_status status = run_scenario(s, &error);
+    if (is_child)
+      _exit(status != MASGA_ERROR_MEMORY || live != 0);
+    forking = false;
+    assert_int_equal(status, MASGA_OK);
+    assert_int_equal(live, 0);
+    assert_true(allocations > 100);
+    assert_int_equal(first_mishandled, 0);
   }
 }
 
 int main(void) {
   const struct CMUnitTest tests[] = {
+      /* It forks, so it goes before any threads are made. */
+      cmocka_unit_test(each_allocation_that_fails_gives_an_error_and_no_leak),
       cmocka_unit_test(a_callers_diffusion_has_its_closed_form),
       cmocka_unit_test(a_drift_of_nan_is_reported),
       cmocka_unit_test(a_cancelled_run_keeps_its_result),
-      cmocka_unit_test(bad_arguments_are_errors),
-      cmocka_unit_test(each_allocation_that_fails_gives_an_error_and_no_leak)};
+      cmocka_unit_test(bad_arguments_are_errors)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
