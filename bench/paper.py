@@ -46,11 +46,14 @@ def batch_levels(count: int) -> list[str]:
 def single_level_cost(
     data: Data, eps: float, batch: int, h: float, steps: int, *more: str
 ) -> float:
-    """Rows that independent chains need for a variance of 3/4 eps^2, from a pilot of 256."""
-    level = data.run(
-        "levels", "--index=0,0", "--samples=256", "--s0", batch, *more, h=h, steps=steps
-    )["levels"][0]
-    return float(level["variance"] / (0.75 * eps**2) * level["rows_drawn"] / 256)
+    """Rows that independent chains need for a variance of 3/4 eps^2.
+
+    A pilot measures their variance, which has all but settled by batch 64 and 400 steps.
+    """
+    few = min(steps, 400)
+    setting = ["--index=0,0", "--samples=512", "--s0", min(batch, 64), *more]
+    level = data.run("levels", *setting, h=h * steps / few, steps=few)["levels"][0]
+    return float(level["variance"] / (0.75 * eps**2) * batch * steps)
 
 
 def error_against_batch(data: Data, panels: list[Axes], samples: int) -> str:
@@ -94,7 +97,7 @@ def compare_estimators(data: Data, panel: Axes) -> str:
         ours = data.run("estimate", "--eps", eps)
         finer, batch = 2 ** deepest(ours, 1), 4 * 2 ** deepest(ours, 0)
         amlmc = np.nan
-        if k < 3:  # the rest would take an hour
+        if k < 2:  # the rest would take an hour
             amlmc = data.run(
                 "estimate", "--eps", eps, "--method=amlmc-batch", h=0.005 / finer, steps=100 * finer
             )["rows_drawn"]

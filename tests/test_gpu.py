@@ -126,9 +126,9 @@ def test_each_failing_call_is_an_error_and_leaks_nothing(function):
         ("lanes.cuh", "__syncthreads();", "", 70, "shared memory"),
         ("lanes.cuh", "  }\n  __syncthreads();", "  }", 70, "race on shared memory"),
         (
-            "lanes.cuh",
-            "  __syncthreads();",
-            "  if (threadIdx.x > 3) __syncthreads();",
+            "paths.cu",
+            "w.run(",
+            "if (threadIdx.x < 32) __syncthreads(); w.run(",
             70,
             "divergent barrier",
         ),

@@ -79,9 +79,14 @@ def test_accuracy_out_of_reach_and_time_limit():
     hopeless = estimate(EXAMPLE, "--rel-eps=1e-12", status=3)
     assert hopeless["status"] == "not_converged"
     assert "out of reach" in hopeless["reason"]
-    done = run("estimate", *LONG, "--max-time=1.6", status=3)
-    assert "NOT CONVERGED: the time limit" in done.out
-    assert "this run will be long" in done.err
+    assert "NOT CONVERGED: the time limit" in run("estimate", *LONG, "--max-time=0.3", status=3).out
+
+
+def test_a_long_run_says_so():
+    process = start(*LONG, "--max-time=100")
+    assert b"this run will be long" in process.stderr.readline()
+    process.terminate()
+    process.communicate(timeout=60)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
