@@ -134,7 +134,7 @@ def both_priors(data: Data, panel: Axes, samples: int) -> str:
 
 def control_variates(data: Data, panel: Axes) -> str:
     rows = []
-    for eps in (100 * data.accuracies[k] for k in range(1, 5)):
+    for eps in (200 * accuracy for accuracy in data.accuracies[:3]):
         ours = data.run("estimate", "--eps", eps, "--method=amlmc-batch", h=0.5)
         batch = 4 * 2 ** deepest(ours, 0)
         costs = [single_level_cost(data, eps, size, 0.5, 100, "--chain=cv") for size in (batch, 4)]
