@@ -1,4 +1,4 @@
-"""The Covertype posteriors against long runs of exact HMC. Takes about ten minutes on two cores.
+"""The Covertype posteriors against long runs of exact HMC. Takes about four minutes on two cores.
 
 z is the distance from the reference over the combined error of both, for the worst estimate.
 """

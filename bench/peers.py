@@ -1,6 +1,6 @@
 """masga beside NumPyro and BlackJAX: the same data, model and cores, in one run.
 
-Writes peers.md and peers.png. Takes about a quarter of an hour on two cores.
+Writes peers.md and peers.png. Takes about twelve minutes on two cores.
 """
 
 import argparse
