@@ -75,6 +75,13 @@ SHARED scalar lane_sum(real x) {
   return sum;
 }
 
+/* Lanes of two vectors, by number. `indices` is the integer vector of their shape. */
+#if defined(__clang__) || __GNUC__ >= 12
+#define SHUFFLE(indices, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(indices, a, b, ...) __builtin_shuffle(a, b, (indices){__VA_ARGS__})
+#endif
+
 /* Shuffles that do the same within each quad of lanes, and shuffles of whole quads. */
 #define QUAD_AT(at, i, j, k, l) (at) + (i), (at) + (j), (at) + (k), (at) + (l)
 #if LANES == 16
@@ -90,7 +97,7 @@ SHARED scalar lane_sum(real x) {
 #else
 #define EACH_QUAD(...) __VA_ARGS__
 #endif
-#define IN_QUADS(a, b, ...) __builtin_shufflevector(a, b, EACH_QUAD(__VA_ARGS__))
+#define IN_QUADS(a, b, ...) SHUFFLE(real_bits, a, b, EACH_QUAD(__VA_ARGS__))
 
 /* Transposes the 4 x 4 matrix that each quad of lanes holds across the four vectors. */
 SHARED void transpose_quads(real x[4]) {
@@ -148,8 +155,8 @@ SHARED real join_quads(const real *x) {
   for (size_t count = LANES / 8; count > 0; count /= 2) {
     UNROLL
     for (size_t q = 0; q < count; q++)
-      sums[q] = __builtin_shufflevector(sums[2 * q], sums[2 * q + 1], ALTERNATE_QUADS(0)) +
-                __builtin_shufflevector(sums[2 * q], sums[2 * q + 1], ALTERNATE_QUADS(4));
+      sums[q] = SHUFFLE(real_bits, sums[2 * q], sums[2 * q + 1], ALTERNATE_QUADS(0)) +
+                SHUFFLE(real_bits, sums[2 * q], sums[2 * q + 1], ALTERNATE_QUADS(4));
   }
 #endif
   return sums[0];
@@ -170,8 +177,8 @@ SHARED void multiply_wide(word a, uint32_t b, word *high, word *low) {
   const __m128i factor = _mm_set1_epi32((int)b);
   const word even = (word)_mm_mul_epu32((__m128i)a, factor);
   const word odd = (word)_mm_mul_epu32(_mm_srli_epi64((__m128i)a, 32), factor);
-  *high = __builtin_shufflevector(even, odd, 1, 5, 3, 7);
-  *low = __builtin_shufflevector(even, odd, 0, 4, 2, 6);
+  *high = SHUFFLE(word, even, odd, 1, 5, 3, 7);
+  *low = SHUFFLE(word, even, odd, 0, 4, 2, 6);
 #else
   typedef uint64_t wide __attribute__((vector_size(LANES * 8)));
   *high = __builtin_convertvector(__builtin_convertvector(a, wide) * b >> 32, word);
