@@ -60,8 +60,8 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return jax.block_until_ready(work()), time.perf_counter() - began
 
 
-def nuts(x: Array, y: Array, start: Laplace | None, dense: bool, warmup: int, draws: int) -> Run:
-    """One chain on each core. With `start`, it gets the mode and the mass matrix from there."""
+def nuts(x: Array, y: Array, start: Laplace | None, warmup: int, draws: int) -> Run:
+    """One chain on each core. With `start`, it gets the mode and a dense mass matrix from there."""
 
     def model(design: jax.Array, target: jax.Array) -> None:
         beta = numpyro.sample("beta", dist.Normal(0, 1).expand([design.shape[1]]).to_event(1))
@@ -70,9 +70,8 @@ def nuts(x: Array, y: Array, start: Laplace | None, dense: bool, warmup: int, dr
     data = (jnp.asarray(x), jnp.asarray(y))
     kernel, first = NUTS(model), None
     if start:
-        conditional = 1 / np.diag(np.linalg.inv(start.covariance))
-        mass = jnp.asarray(start.covariance if dense else conditional)
-        kernel = NUTS(model, dense_mass=dense, inverse_mass_matrix=mass, adapt_mass_matrix=False)
+        mass = jnp.asarray(start.covariance)
+        kernel = NUTS(model, dense_mass=True, inverse_mass_matrix=mass, adapt_mass_matrix=False)
         first = {"beta": jnp.asarray(start.mode)}
     chunk = 10
 

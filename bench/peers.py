@@ -1,6 +1,6 @@
 """masga beside NumPyro and BlackJAX: the same data, model and cores, in one run.
 
-Writes peers.md and peers.png. Takes about twelve minutes on two cores.
+Writes peers.md and peers.png. Takes about nine minutes on two cores.
 """
 
 import argparse
@@ -71,23 +71,17 @@ def time_masga(case: Case) -> Entry:
 
 
 def time_nuts(case: Case, start: peers.Laplace) -> list[Entry]:
-    """On tall data the default's own warm-up would take hours, so it gets a head start."""
+    """The default runs on small data only: its 1,000 warm-up steps are too slow on tall data."""
     small = len(case.y) < 10_000
-    settings = {
-        "NUTS, default" if small else "NUTS, diagonal mass from the mode": (
-            (None, False, 1000, 5000) if small else (start, False, 20, 10)
-        ),
-        "NUTS, dense mass from the mode": (start, True, 100, 5000 if small else 600),
-    }
+    settings: dict[str, tuple[peers.Laplace | None, int, int]] = {}
+    if small:
+        settings["NUTS, default"] = (None, 1000, 5000)
+    settings["NUTS, dense mass from the mode"] = (start, 100, 5000 if small else 600)
     entries = []
     for name, setting in settings.items():
         run = peers.nuts(case.x, case.y, *setting)
-        ess, basis = run.least_ess, f"extrapolated from ESS {run.least_ess:.0f}"
-        if setting[-1] < 100:  # too few draws to measure one, so each counts as independent
-            ess = setting[-1] * peers.CORES
-            basis = f"a lower bound, from {ess} draws"
-        seconds = [run.setup_seconds + run.seconds / ess / eps**2 for eps in ACCURACIES]
-        basis += f" in {run.seconds:.3g} s"
+        seconds = [run.setup_seconds + run.seconds / run.least_ess / eps**2 for eps in ACCURACIES]
+        basis = f"extrapolated from ESS {run.least_ess:.0f} in {run.seconds:.3g} s"
         entries.append(Entry(name, seconds, run.compile_seconds, case.error(run.mean), basis))
     return entries
 
