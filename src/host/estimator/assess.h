@@ -17,8 +17,7 @@ typedef struct {
   double tolerance;   /* the RMSE to reach */
   int stalled;        /* an axis whose differences are not shrinking, or -1 */
   double decay[AXES]; /* of the differences' size, from one level to the next */
-
-  term *terms; /* by level */
+  term *terms;        /* by level */
 } finding;
 
 /* An index outside the sum, and the level inside from which it is extrapolated. */

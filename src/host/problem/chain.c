@@ -59,16 +59,9 @@ static double row_steepness(const gaussian *g, size_t row) {
 /* Half of the importance is the size of the row's residual gradient, which minimises the total
  * noise. The other half is its share of the curvature times |w|. That evens out the kicks which
  * steep rows give when they are drawn, and so lets a small batch be stable. */
-static masga_status draw_by_importance(pool *memory, chain *c, masga_error *error) {
-  const likelihood *l = &c->target.model;
-  const gaussian *g = &c->fit;
+static void weigh_rows(const likelihood *l, const gaussian *g, double *importance) {
   const size_t rows = l->data->rows;
-  double *importance = POOL_NEW(memory, double, rows), noise = 0, steepness = 0;
-  if (!importance)
-    return out_of_memory(error);
-  c->weight = importance;
-  if (l->model == MODEL_LINEAR)
-    return build_alias(memory, importance, (uint32_t)rows, &c->system.source, error);
+  double noise = 0, steepness = 0;
 #pragma omp parallel for schedule(static, 1024) num_threads(l->threads) if (rows > 4096)
   for (size_t i = 0; i < rows; i++) {
     const double sd = sqrt(g->lines.spread[i]); /* of z, and also |w| */
@@ -80,7 +73,16 @@ static masga_status draw_by_importance(pool *memory, chain *c, masga_error *erro
   for (size_t i = 0; steepness > 0 && i < rows; i++)
     importance[i] = (noise > 0 && isfinite(noise) ? importance[i] / noise : 0) +
                     row_steepness(g, i) / steepness;
-  return build_alias(memory, importance, (uint32_t)rows, &c->system.source, error);
+}
+
+static masga_status draw_by_importance(pool *memory, chain *c, masga_error *error) {
+  double *importance = POOL_NEW(memory, double, c->system.source.rows);
+  if (!importance)
+    return out_of_memory(error);
+  if (c->system.model != MODEL_LINEAR) /* which has no residual, so its rows stay uniform */
+    weigh_rows(&c->target.model, &c->fit, importance);
+  c->weight = importance;
+  return build_alias(memory, importance, c->system.source.rows, &c->system.source, error);
 }
 
 /* A stable step, and a horizon of a few relaxation times of the slowest direction. */

@@ -155,7 +155,6 @@ static masga_status run_sweeps(const posterior *p, double *work, gaussian *g, ma
   for (int sweep = 0; sweep < budget; sweep++) {
     TRY(weighted_gram(&p->model, g->rows.curvature, work, error));
     const proposal next = measure_proposal(g, (int)n, work, work + n * n);
-
     if (!(next.size > 0.01 && isfinite(next.size)))
       break;
     damping = next.size > last_size ? fmax(damping / 2, 0.1) : fmin(damping * 1.25, 0.8);

@@ -18,18 +18,23 @@ bool float32_suffices(const masga_problem *p) {
   return p->process.rounding < 0.1 * relative_accuracy(p);
 }
 
+/* Without noise to dither them, small float32 steps are lost altogether. */
+static bool all_in_float64(const masga_problem *p) {
+  const masga_options *o = &p->options;
+  if (o->backend == BACKEND_REFERENCE || o->precision == PRECISION_DOUBLE)
+    return true;
+  return o->precision == PRECISION_AUTO && (o->temperature == 0 || !float32_suffices(p));
+}
+
 static bool needs_float64(const masga_problem *p, const int index[AXES], double steps) {
-  if (p->options.backend == BACKEND_REFERENCE || p->options.precision != PRECISION_AUTO)
-    return p->options.backend == BACKEND_REFERENCE || p->options.precision == PRECISION_DOUBLE;
   /* Rounding errors in a position add like a random walk, while the difference halves with each
-   * level. Past this bound they would be a noticeable part of its variance. Without noise to dither
-   * them, small steps are lost altogether. */
+   * level. Past this bound they would be a noticeable part of its variance. */
   const bool drowned = ldexp(sqrt(steps), index[BATCH] + index[STEP]) > 0x1p13;
-  return drowned || p->options.temperature == 0 || !float32_suffices(p);
+  return all_in_float64(p) || (p->options.precision == PRECISION_AUTO && drowned);
 }
 
 double rounding_bias(const masga_problem *p) {
-  return needs_float64(p, (int[AXES]){0}, 1) ? 0 : fmin(p->process.rounding, 1);
+  return all_in_float64(p) ? 0 : fmin(p->process.rounding, 1);
 }
 
 /* The fitted chain integrates its linear part, -u, exactly. The others are the paper's Euler
