@@ -10,6 +10,8 @@ foreach(name api driver kernels limits models random reading warped)
     add_test(NAME ${name} COMMAND test_${name})
   endif()
 endforeach()
+add_executable(retake retake.c)
+target_link_libraries(retake PRIVATE masga_static)
 set_tests_properties(api PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1) # it forks
 target_link_options(test_api PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free)
 

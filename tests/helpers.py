@@ -84,8 +84,12 @@ STORED_TYPES = {"t": "u1", "b": "u1", "u": "<u8", "f": "<f4", "d": "<f8"}
 
 
 def read_checkpoint(path):
+    return decode_checkpoint(Path(path).read_bytes())
+
+
+def decode_checkpoint(content):
     """The entries of a checkpoint, read as docs/formats.md describes them."""
-    content, entries, at = Path(path).read_bytes(), {}, 16
+    entries, at = {}, 16
     assert content[:16] == b"MASGACKP" + struct.pack("<Q", 2)
     while at < len(content) - 8:
         length, kind, count = struct.unpack_from("<3Q", content, at)

@@ -119,21 +119,37 @@ def test_threads_change_no_digit(model):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["gaussian", "negbin"])
 def test_5_million_rows(model):
-    """The data's own truth is within the posterior, whose sds are those of large samples."""
+    """With so many rows the posterior is the normal at the maximum of the likelihood, to within
+    about 1 / sqrt(rows) sd."""
     rng, rows = np.random.default_rng(1), 5_000_000
     x = rng.integers(0, 100, rows) / 50 - 0.99
-    counts = model == "negbin"
-    y = (
-        rng.negative_binomial(2, 2 / (2 + np.exp(1 + x)))
-        if counts
-        else 1 + x + 2 * rng.normal(size=rows)
-    )
+    if model == "negbin":
+        y = rng.negative_binomial(2, 2 / (2 + np.exp(1 + x)))
+    else:
+        y = (1 + x + 2 * rng.normal(size=rows)).round(2)
     np.save("d.npy", np.c_[x, y])
     result = estimate("d.npy", "--model", model)
-    assert np.all(np.abs(field(result, "mean") - [1, 1, 2]) < 4 * field(result, "sd"))
-    design, weights = np.c_[np.ones(rows), x], 2 / (1 + 2 * np.exp(-1 - x)) if counts else 0.25
-    sd = np.sqrt(np.diag(np.linalg.inv(design.T * weights @ design)))
-    assert field(result, "sd")[:2] == pytest.approx(sd, rel=0.01)
+    cells, counts = np.unique(x + 1j * y, return_counts=True)
+
+    def log_likelihood(p):
+        z = p[0] + p[1] * cells.real
+        if model == "negbin":
+            return stats.nbinom.logpmf(cells.imag, p[2], p[2] / (p[2] + np.exp(z))) @ counts
+        return stats.norm.logpdf(cells.imag, z, p[2]) @ counts
+
+    mode, steps = np.array([1.0, 1, 2]), 1e-4 * np.eye(3)
+
+    def gradient(p):
+        return np.array([log_likelihood(p + h) - log_likelihood(p - h) for h in steps]) / 2e-4
+
+    for _ in range(3):
+        covariance = np.linalg.inv(
+            [(gradient(mode - h) - gradient(mode + h)) / 2e-4 for h in steps]
+        )
+        mode += covariance @ gradient(mode)
+    sd = np.sqrt(np.diag(covariance))
+    assert_agrees(result, "mean", mode, sd / rows**0.5)
+    assert_agrees(result, "sd", sd, sd / rows**0.5)
 
 
 @pytest.mark.parametrize("chain", ["warped", "fitted"])

@@ -1,24 +1,30 @@
 """The manual's worked analysis, and its links."""
 
+import json
 import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from helpers import BUILD, ROOT, shell
+from helpers import BUILD, ROOT, assert_agrees, shell
 
 ANALYSIS = (ROOT / "docs/analysis.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def table_rows(text):
-    """The name, the values and the greatest Monte Carlo error of each row."""
-    rows = re.findall(r"^(\S+(?: \d+\b(?!\.))?) +([-\d. ]+)\|([-\d.e ]+)$", text, re.MULTILINE)
-    return [
-        (name, [float(n) for n in values.split()], max(map(float, errors.split())))
-        for name, values, errors in rows
-    ]
+    """The values of each row, and the error of each: its own RMSE and half of its last digit. The
+    two limits of an interval come last, and share one RMSE."""
+    rows = {}
+    pattern = r"^(\S+(?: \d+\b(?!\.))?) +([-\d. ]+)\|([-\d.e ]+)$"
+    for name, left, right in re.findall(pattern, text, re.MULTILINE):
+        values, rmse = left.split(), right.split()
+        rounding = np.array([0.5 / 10 ** len(value.partition(".")[2]) for value in values])
+        errors = np.hypot(np.array([*rmse, rmse[-1]], float), rounding)
+        rows[name, len(values)] = np.array(values, float), errors
+    return rows
 
 
 def test_the_analysis_prints_what_the_page_shows(monkeypatch):
@@ -29,21 +35,28 @@ def test_the_analysis_prints_what_the_page_shows(monkeypatch):
     assert len(steps) == ANALYSIS.count("```sh") > 0
     for command, shown in steps:
         done = shell("bash", "-c", command)
-        printed = {(name, len(values)): (values, e) for name, values, e in table_rows(done.out)}
         assert table_rows(shown)
-        for name, values, error in table_rows(shown):
-            ours, our_error = printed[name, len(values)]
-            assert ours == pytest.approx(values, abs=4.5 * (error**2 + our_error**2) ** 0.5)
+        for row, (values, errors) in table_rows(shown).items():
+            ours, our_errors = table_rows(done.out)[row]
+            assert np.all(np.abs(ours - values) <= 4.5 * np.hypot(errors, our_errors)), row
         for warning in re.findall(r"masga: warning: .*", shown):
             assert warning in done.err
     assert "<svg" in Path("loans.html").read_text()
 
 
-def test_the_analysis_in_python():
+def test_the_analysis_in_python_gives_the_first_table(capsys):
     Path("data").symlink_to(ROOT / "data")
     (code,) = re.findall(r"```python\n(.*?)```", ANALYSIS, re.DOTALL)
-    printed = shell(sys.executable, "-c", code, env={"PYTHONPATH": str(ROOT / "python")}).out
-    assert re.search(r"purpose\[business\] +0\.91", printed)
+    names = {}
+    with pytest.warns(match="separated"):
+        exec(code, names)
+    result = names["result"]
+    shown = table_rows(re.search(r"```text\n(.*?)```", ANALYSIS, re.DOTALL)[1])
+    assert [name for name, _ in shown] == list(result.names)
+    values, errors = (np.array(columns) for columns in zip(*shown.values(), strict=True))
+    for column, quantity in enumerate(("mean", "sd", "q2.5", "q97.5")):
+        assert_agrees(json.loads(result.to_json()), quantity, values[:, column], errors[:, column])
+    assert "purpose[business]" in capsys.readouterr().out
 
 
 def test_the_loans_are_what_their_script_makes():

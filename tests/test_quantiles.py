@@ -125,6 +125,12 @@ def test_python_shows_the_interval():
     )
 
 
-def test_a_resumed_run_keeps_its_windows():
-    options = [*skewed_problem(21).save(Path()), "--rel-eps=3e-3", "--checkpoint=c"]
-    assert digits(estimate(*options)) == digits(estimate(*options))
+def test_a_resumed_run_reads_its_quantiles_from_the_stored_windows():
+    options = [*skewed_problem(21).save(Path()), "--checkpoint=c"]
+    first, entries = estimate(*options), read_checkpoint("c")
+    assert digits(estimate(*options)) == digits(first)
+    windows = entries["windows"].copy()
+    windows[::4] += 0.5  # the centres, in sds of the fit
+    write_checkpoint("c", entries | {"windows": windows})
+    moved = field(estimate(*options), "q2.5") - field(first, "q2.5")
+    assert moved == pytest.approx(0.5 * field(first, "sd", "fit"))
