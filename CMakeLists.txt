@@ -34,6 +34,7 @@ if(MASGA_SANITIZE)
 endif()
 
 include(cmake/families.cmake)
+include(cmake/layers.cmake)
 
 # What every part of the library is compiled with.
 add_library(masga_internal INTERFACE)
@@ -41,8 +42,8 @@ target_include_directories(masga_internal INTERFACE include src/host src/kernels
                            ${PROJECT_BINARY_DIR}/generated)
 target_compile_definitions(masga_internal INTERFACE MASGA_VERSION="${PROJECT_VERSION}")
 
-file(GLOB host_sources CONFIGURE_DEPENDS src/host/*/*.c)
-list(FILTER host_sources EXCLUDE REGEX "/src/host/cli/")
+file(GLOB_RECURSE host_sources CONFIGURE_DEPENDS src/host/*.c)
+list(FILTER host_sources EXCLUDE REGEX "/src/host/(cli|model/families)/")
 add_library(masga_host OBJECT ${host_sources} ${family_sources} src/kernels/reference/reference.c
             src/kernels/reference/tiles.c src/kernels/cpu/host_backend.c
             src/kernels/cpu/variants.c)

@@ -39,10 +39,10 @@ def child_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def masga(*words: object, accept: Sequence[int] = (0,)) -> Json:
+def masga(*words: object, accept: Sequence[int] = (0,), program: Path = PROGRAM) -> Json:
     """Runs the program on the CPU. The result gains the whole process's seconds, "wall" and "cpu";
     the second is right only if no other child ends meanwhile."""
-    command = [str(word) for word in (PROGRAM, *words, "--backend=cpu", "--json=-", "--quiet")]
+    command = [str(word) for word in (program, *words, "--backend=cpu", "--json=-", "--quiet")]
     began, used = time.perf_counter(), child_seconds()
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     wall = time.perf_counter() - began

@@ -26,7 +26,8 @@ typedef struct {
   tally tallies[CARD_COUNT];
 } tracer;
 
-static bool trace_wave(const tile_limits *limits, const tile_span *spans, size_t count, tally *t) {
+static bool trace_wave(const tile_limits *limits, const tile_request *requests, size_t count,
+                       tally *t) {
   pool memory = {0};
   tile_job_list job = {.plans = POOL_NEW(&memory, tile_plan, MAX_JOB_PLANS),
                        .chains = POOL_NEW(&memory, tile_task, limits->max_chains),
@@ -34,11 +35,11 @@ static bool trace_wave(const tile_limits *limits, const tile_span *spans, size_t
                        .places = POOL_NEW(&memory, tile_place, limits->max_tiles)};
   tile_task *tasks = POOL_NEW(&memory, tile_task, limits->max_tasks);
   const bool allocated = !memory.failed;
-  for (tile_deck deck = {spans, count, 0, SIZE_MAX};
+  for (tile_deck deck = {requests, count, 0, SIZE_MAX};
        allocated && deal_tiles(limits, &deck, &job);) {
     for (tile_round r; (r = plan_round(limits, &job, tasks)).starts[ROUND_LISTS];) {
       for (size_t list = 0; list < ROUND_LISTS; list++) {
-        const size_t warps = (r.starts[list + 1] - r.starts[list]) * TILE_WARPS;
+        const size_t warps = (r.starts[list + 1] - r.starts[list]) * CUDA_WARPS;
         t->launches += warps > 0;
         t->in_float32 += list % 2 ? 0 : r.gradients[list];
         t->gradients += r.gradients[list];
@@ -58,16 +59,16 @@ static masga_status load_tiles(backend *seam, const tile_system *system,
   return self->cpu->load_tiles(self->cpu, system, observer, error);
 }
 
-static masga_status sample_tiles(backend *seam, const tile_span *spans, size_t count, pulse *beat,
-                                 masga_error *error) {
+static masga_status sample_tiles(backend *seam, const tile_request *requests, size_t count,
+                                 pulse *beat, masga_error *error) {
   tracer *self = (tracer *)seam;
   for (size_t k = 0; k < CARD_COUNT; k++) {
     const tile_limits limits =
         choose_limits(self->system, self->observer, CARDS[k].multiprocessors, CARDS[k].bytes);
-    if (!trace_wave(&limits, spans, count, &self->tallies[k]))
+    if (!trace_wave(&limits, requests, count, &self->tallies[k]))
       return out_of_memory(error);
   }
-  return self->cpu->sample_tiles(self->cpu, spans, count, beat, error);
+  return self->cpu->sample_tiles(self->cpu, requests, count, beat, error);
 }
 
 static masga_status trace_estimate(masga_problem *p, masga_error *error) {

@@ -65,13 +65,13 @@ static double gather_speed(const uint64_t *table) {
 }
 
 static double kernel_speed(masga_problem *p, const bench_case *c) {
-  span s = {0};
+  path_request s = {0};
   plan_path(langevin_of(p), &(base_level){0.005, 4, 100, 0, 0},
             (int[AXES]){c->batch_level, c->step_level, 0}, &s.path);
   const double rows = s.path.steps * step_rows(&s.path, 0);
   s.count = round_up((size_t)(3e6 / rows), 2 * (size_t)s.path.block);
   pool scratch = {0};
-  s.out = POOL_NEW(&scratch, moments, span_blocks(&s) * p->chain->wanted.observer.count);
+  s.out = POOL_NEW(&scratch, moments, request_blocks(&s) * p->chain->wanted.observer.count);
   bool ran = s.out && pack_records(langevin_of(p), s.path.precise, NULL) == MASGA_OK;
   const double began = clock_seconds();
   ran = ran && p->device->sample(p->device, &s, 1, &(pulse){0}, NULL) == MASGA_OK;

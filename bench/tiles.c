@@ -63,7 +63,7 @@ static double kernel_speed(masga_problem *p, const bench_case *c, size_t round) 
   const chain_engine *engine = p->chain->kind->engine;
   const base_level base = {.step_size = 0.25, .batch = c->batch, .steps = 24, .span = 48};
   level_facts facts;
-  engine->describe(p->chain, &base, c->index, &facts);
+  engine->describe(p->chain, &p->chain->wanted, &base, c->index, &facts);
   const size_t count = round_up((size_t)(3e7 / facts.cost.work), 2 * (size_t)TILE);
   pool scratch = {0};
   const sample_request request = {.index = {c->index[BATCH], c->index[STEP]},
@@ -71,8 +71,8 @@ static double kernel_speed(masga_problem *p, const bench_case *c, size_t round) 
                                   .count = count,
                                   .out = POOL_NEW(&scratch, moments, count / TILE * DIM)};
   const double began = clock_seconds();
-  const bool ran = request.out && engine->sample(p->chain, p->device, &base, &request, 1,
-                                                 &(pulse){0}, NULL) == MASGA_OK;
+  const bool ran = request.out && engine->sample(p->chain, &p->chain->wanted, p->device, &base,
+                                                 &request, 1, &(pulse){0}, NULL) == MASGA_OK;
   const double seconds = clock_seconds() - began;
   pool_free(&scratch);
   return ran ? (double)count * facts.cost.gradients / seconds : NAN;

@@ -78,7 +78,7 @@ add_cuda_kernels(masga_cuda_double "paths.cu;tiles.cu")
 add_cuda_kernels(masga_cuda_reduce reduce.cu)
 
 file(GLOB cuda_sources CONFIGURE_DEPENDS src/kernels/cuda/*.c)
-add_library(masga_cuda MODULE ${cuda_sources} src/host/base/error.c src/host/base/text.c)
+add_library(masga_cuda MODULE ${cuda_sources} src/host/base/error.c src/host/base/utf8.c)
 target_link_libraries(masga_cuda PRIVATE masga_internal masga_cuda_single masga_cuda_double
                                          masga_cuda_reduce CUDA::cudart ${CMAKE_DL_LIBS} m)
 # The module finds NVIDIA's libraries by a RUNPATH, which yields to LD_LIBRARY_PATH. A wheel looks

@@ -7,15 +7,15 @@
 
 #include <stdio.h>
 
-static masga_status retake_levels(session *s, masga_error *error) {
-  ledger *book = &s->book;
+static masga_status retake_levels(session *s, stage *t, masga_error *error) {
+  ledger *book = &t->book;
   uint64_t planned[MAX_LEVELS];
   for (level *l = book->levels; l < book->levels + book->count; l++) {
     planned[l - book->levels] = l->planned;
     l->planned = samples_taken(l);
-    memset(l->sums, 0, s->plan.observables * sizeof *l->sums);
+    memset(l->sums, 0, t->plan.observables * sizeof *l->sums);
   }
-  TRY(sample_as_planned(s, error));
+  TRY(sample_as_planned(s, t, error));
   for (size_t i = 0; i < book->count; i++)
     book->levels[i].planned = planned[i];
   return MASGA_OK;
@@ -23,13 +23,13 @@ static masga_status retake_levels(session *s, masga_error *error) {
 
 static masga_status retake(session *s, void *unused, masga_error *error) {
   (void)unused;
-  TRY(retake_levels(s, error));
-  bool in_pass = s->further.ledger.bytes.size;
-  if (in_pass) {
-    TRY(open_pass(s, &in_pass, error));
-    TRY(retake_levels(s, error));
-  }
-  return outside_pass(s, save_checkpoint, error);
+  TRY(retake_levels(s, &s->main, error));
+  pass_state state = PASSES_DONE;
+  if (s->further.ledger.bytes.size)
+    TRY(open_pass(s, &state, error));
+  if (state == PASS_OPEN)
+    TRY(retake_levels(s, &s->further.pass, error));
+  return save_checkpoint(s, error);
 }
 
 static masga_status run(char **words, masga_options *options, masga_data *tables[2],

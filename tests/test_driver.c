@@ -83,7 +83,8 @@ static void fill_levels(const toy *t, ledger *book, uint64_t seed) {
 static const char *const NAMES[] = {"f"};
 
 static study toy_study(const goal *goals, size_t count) {
-  return (study){.goals = goals,
+  return (study){.kind = &INDEPENDENT_STUDY,
+                 .goals = goals,
                  .goal_count = count,
                  .observables = 1,
                  .watched = 1,
@@ -230,6 +231,7 @@ TEST(meets_its_rmse_when_the_samples_of_a_tile_depend_on_each_other) {
   const double settings[][2] = {{0.03, 0.06}, {0.3, 0.02}}; /* few tiles; then many, and worse */
   for (size_t k = 0; k < COUNT(settings); k++) {
     study s = toy_study(GOALS(settings[k][1]), 1);
+    s.kind = &TILED_STUDY;
     s.tile = 16;
     const toy t = {.mean = 5, .sd = 1, .size = 0.003, .decay = 0.5, .shared = settings[k][0]};
     assert_meets_rmse(&t, s, (double[]){5, 1}, 400);

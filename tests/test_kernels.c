@@ -114,7 +114,7 @@ TEST(extreme_predictors) {
                                     k / 2 ? "model=probit chain=plain" : "chain=plain");
     memcpy(langevin_of(p)->predictor, predictors, sizeof predictors);
     langevin_of(p)->system.records_single = NULL; /* so that they are packed again */
-    assert_ok(p->chain->kind->engine->load(p->chain, p->device, &error));
+    assert_ok(p->chain->kind->engine->load(p->chain, &p->chain->wanted, p->device, &error));
     assert_agrees(p, (shape){{1, 0, 0}, 2, 4, 5});
     masga_problem_free(p);
   }

@@ -1,6 +1,7 @@
 """The layout does what docs/development.md says of it, shown on altered copies of the source."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy import special
 
 from helpers import (
     ROOT,
+    assert_agrees,
     assert_matches_grid,
     estimate,
     field,
@@ -16,6 +18,7 @@ from helpers import (
     save,
     shell,
 )
+from skewed import skewed_problem
 
 
 @pytest.mark.parametrize(
@@ -24,6 +27,7 @@ from helpers import (
         ("host/data/table.c", "design/design.h"),
         ("host/estimator/bias.c", "chain/chain.h"),
         ("host/fit/modes.c", "options/options.h"),
+        ("host/chain/warped_fit.c", "paper/gaussian.h"),
         ("host/cli/main.c", "base/text.h"),
         ("host/model/families/linear.c", "../../run/problem.h"),
         ("kernels/common/real.h", "cpu/kernels.h"),
@@ -39,14 +43,16 @@ def test_an_include_that_runs_the_wrong_way_is_caught(path, header, tmp_path):
 
 @pytest.fixture(scope="module")
 def altered_program(tmp_path_factory):
-    """A build with one more family, and with an error of 3e-5 in the float32 sigmoid."""
+    """A build with one more family, one more layer, and an error of 3e-5 in the float32 sigmoid."""
     root = tmp_path_factory.mktemp("altered")
     for name in ("src", "include", "cmake", "docs"):
         shutil.copytree(ROOT / name, root / name)
     shutil.copy(ROOT / "CMakeLists.txt", root)
     shutil.copy(ROOT / "tests/families/cloglog.h", root / "src/kernels/common/families")
     shutil.copy(ROOT / "tests/families/cloglog.c", root / "src/host/model/families")
+    shutil.copy(ROOT / "tests/layers/twist.h", root / "src/kernels/common/layers")
     for name, old, new in [
+        ("cmake/layers.cmake", "  warps\n", "  twist\n  warps\n"),
         ("cmake/families.cmake", "  linear\n", "  linear\n  cloglog\n"),
         ("src/kernels/common/sigmoid.h", "+ small);", "+ small) + K(BY_PRECISION(3e-5, 0));"),
     ]:
@@ -58,6 +64,27 @@ def altered_program(tmp_path_factory):
     return root / "build/masga"
 
 
+def backends():
+    """The options, and the keywords of `run`, for each."""
+    yield ["--backend=reference", "--rel-eps=0.005"], {}
+    yield ["--backend=cpu", "--rel-eps=0.005"], {}
+    if shutil.which("nvcc"):
+        yield ["--backend=cuda", "--rel-eps=0.03"], {"prefix": [ROOT / "scripts/on-simulated-gpu"]}
+
+
+@pytest.mark.slow
+def test_a_layer_takes_one_file_and_one_line_and_changes_only_the_cost(altered_program):
+    problem = skewed_problem(21)
+    options = [*problem.save(Path()), "--quantity=mean,sd,q2.5"]
+    usual = estimate(*options)["levels"][0]["variance"]
+    for words, more in backends():
+        result = estimate(*options, *words, program=altered_program, **more)
+        assert result["levels"][0]["variance"] > 2 * usual
+        for quantity, truth in zip(("mean", "sd"), np.split(problem.moments(), 2), strict=True):
+            assert_agrees(result, quantity, truth)
+        assert_agrees(result, "q2.5", problem.quantiles(0.025))
+
+
 @pytest.mark.slow
 def test_a_family_takes_two_files_and_one_line(altered_program):
     rng = np.random.default_rng(1)
@@ -65,11 +92,10 @@ def test_a_family_takes_two_files_and_one_line(altered_program):
     y = 1.0 * (rng.random(300) < -special.expm1(-np.exp(x @ [-3, 1])))
     grid = regression_grid(x, y, normal_prior(2), "cloglog")
     options = [*save("d.csv", x[:, 1:], y), "--model=cloglog", "--prior=normal:0,2"]
-    for backend in ("reference", "cpu", "cuda") if shutil.which("nvcc") else ("reference", "cpu"):
-        more = {"prefix": [ROOT / "scripts/on-simulated-gpu"]} if backend == "cuda" else {}
+    for words, more in backends():
         for chain in ("auto", "fitted"):
-            words = ["--backend", backend, "--chain", chain, "--rel-eps", 0.03 if more else 0.005]
-            assert_matches_grid(estimate(*options, *words, program=altered_program, **more), grid)
+            result = estimate(*options, *words, "--chain", chain, program=altered_program, **more)
+            assert_matches_grid(result, grid)
 
 
 @pytest.mark.slow

@@ -105,12 +105,13 @@ static masga_problem *problem_with(size_t rows, size_t dim, const char *settings
 }
 
 static long double true_energy(const masga_problem *p, const double *u) {
+  const double *map = langevin_of(p)->map;
   const chain *c = p->chain;
   long double x[4], energy = 0, sum = 0, squares = 0;
   for (size_t j = 0; j < 4; j++) {
     x[j] = c->centre[j];
     for (size_t k = 0; k < 4; k++)
-      x[j] += (long double)(c->map ? c->map[4 * j + k] : j == k) * u[k];
+      x[j] += (long double)(map ? map[4 * j + k] : j == k) * u[k];
     sum += x[j];
     squares += x[j] * x[j];
   }

@@ -1,7 +1,7 @@
 /* Philox, normals, the alias table and sampling without replacement. */
-#include "chain/alias.h"
 #include "common/moments.h"
 #include "common/random.h"
+#include "paper/alias.h"
 #include "support.h"
 
 #include <string.h>

@@ -29,7 +29,8 @@ TEST(the_flow_is_exact_and_keeps_the_standard_normal) {
   for (int power = -16; power <= 2; power++) {
     const double h = ldexp(1, power);
     tile_plan plan;
-    assert_true(plan_tiles(warped_of(p), &(base_level){h, 4, 1, 0, 1}, (int[AXES]){0}, &plan));
+    assert_true(plan_tiles(warped_of(p), &p->chain->wanted, &(base_level){h, 4, 1, 0, 1},
+                           (int[AXES]){0}, &plan));
     double f[2][2];
     exponentiate(h, f);
     for (int k = 0; k < 4; k++)
@@ -52,7 +53,7 @@ TEST(a_warp_carries_the_normal_to_a_skew_normal) {
   for (int k = -2; k <= 2; k++) {
     double shape = 3.0 * k, terms[WARP_NUMBERS], mean, sd;
     warp_shape fitted;
-    assert_true(fit_transport(skew_normal, &shape, 1, &fitted));
+    assert_true(fit_warp(skew_normal, &shape, 1, &fitted));
     tabulate_warp(&fitted, terms, &mean, &sd);
     const double true_mean = shape / sqrt(1 + shape * shape) * sqrt(2 / PI);
     assert_near(mean, true_mean, 0.01);
@@ -84,6 +85,70 @@ TEST(any_warp_has_its_own_derivatives_and_unit_variance) {
   assert_near(sums[1], 1, 1e-10);
 }
 
+/* The energy of s, if that of u is slope . u. */
+static double energy_through(const transport *t, const double *slope, const double *s,
+                             double *tape) {
+  double u[MAX_DIM];
+  memcpy(u, s, t->dim * sizeof *u);
+  transport_forward(t, u, tape);
+  return row_times(slope, u, t->dim) - transport_log_determinant(t, tape);
+}
+
+TEST(the_backward_pass_is_the_gradient_of_the_forward_pass_and_its_log_determinant) {
+  enum { DIM = 7 };
+  masga_problem *p = warped_problem(300, DIM - 1);
+  const transport *t = &warped_of(p)->system.map;
+  assert_true(p->chain->warps > 1 && tape_length(t) <= MAX_DIM);
+  uint64_t seed = 1;
+  for (int turn = 0; turn < 20; turn++) {
+    double s[DIM], slope[DIM], gradient[DIM], tape[MAX_DIM], h = 1e-5;
+    for (size_t j = 0; j < DIM; j++) {
+      s[j] = 2 * next_normal(&seed);
+      gradient[j] = slope[j] = next_normal(&seed);
+    }
+    energy_through(t, slope, s, tape);
+    transport_backward(t, gradient, tape);
+    for (size_t j = 0; j < DIM; j++) {
+      s[j] += h;
+      const double above = energy_through(t, slope, s, tape);
+      s[j] -= 2 * h;
+      assert_near(gradient[j], (above - energy_through(t, slope, s, tape)) / (2 * h), 1e-6);
+      s[j] += h;
+    }
+  }
+  masga_problem_free(p);
+}
+
+static void add_position(void *sums, uint64_t sample, uint32_t observation, const double *x) {
+  (void)sample;
+  (void)observation;
+  for (size_t j = 0; j < 4; j++)
+    ((double *)sums)[j] += j < 3 ? x[j] : 1;
+}
+
+TEST(a_sink_gets_the_parameters_that_the_finest_chain_averages) {
+  masga_problem *p = NULL;
+  assert_ok(
+      make_trial(&(trial){50, 1, "chain=warped backend=cpu threads=1 model=gaussian quantity=mean"},
+                 NULL, &p, &error));
+  const quantities *q = &p->chain->wanted;
+  double sums[4] = {0};
+  moments blocks[4] = {0};
+  const sample_request request = {.index = {0, 1, 1},
+                                  .count = TILE,
+                                  .out = blocks,
+                                  .sink = &(position_sink){add_position, sums}};
+  assert_int_equal(q->observer.count, COUNT(blocks));
+  assert_ok(TILE_ENGINE.sample(p->chain, q, p->device, &(base_level){0.5, 64, 2, 0, 5}, &request, 1,
+                               &(pulse){0}, &error));
+  assert_near(sums[3], 5 * TILE, 0);
+  for (size_t j = 0; j < 3; j++) {
+    const uint32_t k = q->results[j].observable;
+    assert_near(sums[j] / sums[3], q->list[k].reference + blocks[k].fine_mean, 1e-6);
+  }
+  masga_problem_free(p);
+}
+
 /* So that a batch is an unbiased estimate of the sum over rows, and the mean of its halves. */
 TEST(each_chain_gives_every_row_a_weight_of_one) {
   masga_problem *p = warped_problem(3000, 6);
@@ -91,8 +156,8 @@ TEST(each_chain_gives_every_row_a_weight_of_one) {
   for (uint32_t batch = 1; batch < 3000; batch = 3 * batch + 1) {
     pool memory = {0};
     tile_plan plan;
-    assert_ok(prepare_tiles(c, &(base_level){0.5, batch, 1, 0, 1}, (int[AXES]){1, 0, 0}, false,
-                            &memory, &plan, &error));
+    assert_ok(prepare_tiles(c, &p->chain->wanted, &(base_level){0.5, batch, 1, 0, 1},
+                            (int[AXES]){1, 0, 0}, false, &memory, &plan, &error));
     uint32_t next = plan.heavy;
     for (const stratum *s = plan.table; s < plan.table + plan.strata; s++) {
       assert_int_equal(row_in_stratum(*s, 0), next);
@@ -119,6 +184,9 @@ int main(void) {
       cmocka_unit_test(the_flow_is_exact_and_keeps_the_standard_normal),
       cmocka_unit_test(a_warp_carries_the_normal_to_a_skew_normal),
       cmocka_unit_test(any_warp_has_its_own_derivatives_and_unit_variance),
+      cmocka_unit_test(
+          the_backward_pass_is_the_gradient_of_the_forward_pass_and_its_log_determinant),
+      cmocka_unit_test(a_sink_gets_the_parameters_that_the_finest_chain_averages),
       cmocka_unit_test(each_chain_gives_every_row_a_weight_of_one)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

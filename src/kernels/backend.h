@@ -12,11 +12,18 @@ typedef struct {
   uint64_t first; /* a multiple of path.block */
   size_t count;   /* of samples; the last block may be short */
   moments *out;   /* blocks x observables, zeroed. A block that a stop cuts short stays so. */
-} span;
+} path_request;
 
-static inline size_t span_blocks(const span *s) {
+static inline size_t request_blocks(const path_request *s) {
   return (s->count + s->path.block - 1) / s->path.block;
 }
+
+/* Receives the position of a sample's finest chain each time that it is observed. Calls come in any
+ * order and from several threads at once, and after a stop some are missing. */
+typedef struct {
+  void (*take)(void *context, uint64_t sample, uint32_t observation, const double *position);
+  void *context;
+} position_sink;
 
 /* Consecutive tiles of one index. A tile is a block. */
 typedef struct {
@@ -25,7 +32,8 @@ typedef struct {
   size_t count;
   moments *out;        /* tiles x observables, zeroed. A tile that a stop cuts short stays so. */
   difference *samples; /* tiles x observables x TILE, for checks; or NULL */
-} tile_span;
+  const position_sink *sink; /* gets u; or NULL */
+} tile_request;
 
 typedef struct backend backend;
 struct backend {
@@ -35,17 +43,17 @@ struct backend {
   /* The back end keeps both pointers. The records that a path needs exist before it is run. */
   masga_status (*load)(backend *self, const chain_system *system, const observable_set *observer,
                        masga_error *error);
-  masga_status (*sample)(backend *self, const span *spans, size_t count, pulse *beat,
+  masga_status (*sample)(backend *self, const path_request *requests, size_t count, pulse *beat,
                          masga_error *error);
   /* Writes count x end_count x dim offsets. After a stop they mean nothing. */
   masga_status (*end_points)(backend *self, const path_plan *path, uint64_t first, size_t count,
                              double *ends, pulse *beat, masga_error *error);
-  /* The same for the warped chain. Its records exist before it is loaded, and the spans of one call
-   * have the same strata and windows. */
+  /* The same for the warped chain. Its records exist before it is loaded, and the requests of one
+   * call have the same strata and windows. */
   masga_status (*load_tiles)(backend *self, const tile_system *system,
                              const observable_set *observer, masga_error *error);
-  masga_status (*sample_tiles)(backend *self, const tile_span *spans, size_t count, pulse *beat,
-                               masga_error *error);
+  masga_status (*sample_tiles)(backend *self, const tile_request *requests, size_t count,
+                               pulse *beat, masga_error *error);
   /* The two large products of the fit, over a row-major matrix x that stays the same until load:
    * gram = sum of weight_i x_i x_i', and spread_i = |map' x_i|^2. NULL leaves them to the host. */
   masga_status (*gram)(backend *self, const double *x, size_t rows, size_t dim,
@@ -83,6 +91,7 @@ typedef struct {
   uint64_t tile;
   double sign;
   difference *out; /* observables x TILE */
+  const position_sink *sink;
   pulse *beat;
 } tile_job;
 typedef bool tile_kernel(const tile_job *job);

@@ -3,7 +3,7 @@
 
 #include "common/row_point.h"
 
-enum { cloglog_reads_outcome = true };
+enum { cloglog_leading = 0, cloglog_row_numbers = 1 };
 
 /* 1 - exp(-rate), by its series where the subtraction would cancel. */
 SHARED real cloglog_chance(real rate) {

@@ -5,7 +5,7 @@
 #include "estimator/driver.h"
 #include "estimator/stored.h"
 #include "options/table.h"
-#include "run/format1.h"
+#include "paper/format1.h"
 
 #include <zlib.h>
 
@@ -95,7 +95,8 @@ static void mend_checksum(text *bytes) {
 /* An odd first byte makes the rest the fields of a format 1 file. Otherwise the input is XORed into
  * a valid ledger of the present format. */
 void fuzz_checkpoint(const uint8_t *input, size_t size) {
-  const study s = {.goals = &(goal){.read = read_mean, .eps = 1, .name = ""},
+  const study s = {.kind = &INDEPENDENT_STUDY,
+                   .goals = &(goal){.read = read_mean, .eps = 1, .name = ""},
                    .goal_count = 1,
                    .observables = 1,
                    .watched = 1,

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/utf8.h"
 
 #include <stdbool.h>
 
@@ -21,12 +22,6 @@ void text_free(text *t);
 
 /* Hands the bytes to the caller, or frees them and reports that memory ran out. */
 masga_status text_release(text *t, char **out, masga_error *error);
-
-/* The length of the well-formed UTF-8 character at `s`, or 0. */
-size_t utf8_length(const char *s, const char *end);
-
-/* Replaces control characters and malformed UTF-8 by '?', so that a terminal shows mere text. */
-void make_printable(char *s);
 
 /* The fewest digits that read back as `x`. */
 enum { NUMBER_TEXT = 32 };

@@ -2,21 +2,6 @@
 
 #include "estimator/thresholds.h"
 
-extern const chain_kind WARPED_CHAIN, FITTED_CHAIN, PLAIN_CHAIN, CV_CHAIN, MIXTURE_CHAIN,
-    FOLDED_CHAIN, OU_CHAIN, DIFFUSION_CHAIN;
-
-const chain_kind *find_chain(const model_kind *m, const char *name) {
-  static const chain_kind *const kinds[] = {&WARPED_CHAIN, &FITTED_CHAIN,   &PLAIN_CHAIN,
-                                            &CV_CHAIN,     &MIXTURE_CHAIN,  &FOLDED_CHAIN,
-                                            &OU_CHAIN,     &DIFFUSION_CHAIN};
-  for (size_t k = 0; k < sizeof kinds / sizeof(chain_kind *); k++) {
-    const bool fits = kinds[k]->model ? !strcmp(kinds[k]->model, m->name) : m->family != NULL;
-    if (fits && !strcmp(kinds[k]->name, name))
-      return kinds[k];
-  }
-  return NULL;
-}
-
 masga_status make_chain(const chain_kind *kind, const chain_inputs *given, archive *stored,
                         backend *device, pulse *beat, chain **out, masga_error *error) {
   pool memory = {0};
@@ -30,18 +15,6 @@ masga_status make_chain(const chain_kind *kind, const chain_inputs *given, archi
   else
     TRY(kind->fit(c, device, beat, error));
   return stored && stored->damaged ? MASGA_OK : kind->assemble(c, beat, error);
-}
-
-masga_status redirect_chain(const chain *c, const result_settings *results, const new_rows *predict,
-                            chain **out, masga_error *error) {
-  pool memory = {0};
-  chain *copy = *out = pool_copy(&memory, c, 1, c->kind->engine->size);
-  if (!copy)
-    return out_of_memory(error);
-  copy->memory = memory;
-  copy->given.results = results;
-  copy->given.predict = predict;
-  return c->kind->engine->observe(copy, error);
 }
 
 void free_chain(chain *c) {

@@ -27,24 +27,21 @@ typedef struct {
   marginal *marginals; /* under the fit, by observable; NULL unless it is warped */
   wanted_result *results;
   size_t result_count;
-  double *feature_sd;        /* under the fitted Gaussian; for other chains, a rough size */
   double *rough_sd;          /* of each observable */
   double norm2_variance[2];  /* under the fitted Gaussian: of its linear and its quadratic part */
   double (*expectations)[2]; /* of the shadow with a share of 1, if they have been tabulated */
 } quantities;
 
-/* A chain's coordinates u: the coefficients are centre + map u. */
+/* Where each feature lies, and how far it varies. */
 typedef struct {
-  uint32_t dim;
-  const double *centre;
-  const double
-      *map;         /* under which u is about standard normal; or NULL for the identity, and then */
-  const double *sd; /* the rough sd of each coefficient, */
-  double reach;     /* unless the chain's time is too short to get that far */
-} coordinates;
+  uint32_t parameters;
+  double *origin, *sd;
+  bool fitted; /* they are a fitted Gaussian's, which a shadow can follow */
+  double norm2_variance[2];
+} feature_sizes;
 
 /* `names` are the parameters'. `predict` may have no rows. */
-masga_status build_quantities(pool *memory, const model *m, const coordinates *c,
+masga_status build_quantities(pool *memory, const model *m, const feature_sizes *sizes,
                               const char *const *names, const new_rows *predict,
                               const int_list *asked, quantities *out, masga_error *error);
 

@@ -1,11 +1,11 @@
 #include "chain/results.h"
 
-#include "estimator/windows.h"
+#include "estimator/tiled/windows.h"
 
 typedef struct {
   quantities *q;
   observable *list;
-  uint32_t dispersion, first_response; /* observables */
+  uint32_t first_leading, first_response; /* observables */
 } listing;
 
 static bool is_one_norm(int quantity) {
@@ -29,15 +29,17 @@ static void add_own_observables(listing *l, const int_list *asked) {
   const observable_set *o = &l->q->observer;
   for (uint32_t j = 0; j < o->dim; j++)
     add_observable(l, OBSERVE_FEATURE, j);
-  if (o->coefficients < o->dim)
-    l->dispersion = add_observable(l, OBSERVE_EXP, o->coefficients);
+  l->first_leading = o->count;
+  for (uint32_t j = o->coefficients; j < o->dim; j++)
+    add_observable(l, OBSERVE_EXP, j);
   wanted_result *r = l->q->results;
   for (const int *quantity = asked->items; quantity < asked->items + asked->count; quantity++) {
     if (*quantity == QUANTITY_PREDICT)
       l->first_response = o->count;
     for (uint32_t k = 0; k < count_results(o, *quantity); k++, r++) {
       *r = (wanted_result){.quantity = *quantity,
-                           .observable = k < o->coefficients ? k : l->dispersion};
+                           .observable =
+                               k < o->coefficients ? k : l->first_leading + k - o->coefficients};
       if (*quantity == QUANTITY_PREDICT)
         r->observable = add_observable(l, OBSERVE_RESPONSE, o->dim + k);
       else if (*quantity == QUANTITY_EXP)
@@ -54,8 +56,8 @@ static void choose_reading(const listing *l, wanted_result *r) {
   if (!needs_window(r->quantity))
     return;
   const uint32_t feature = l->list[r->observable].feature;
-  if (r->quantity == QUANTITY_POSITIVE && feature == l->q->observer.coefficients) {
-    r->read = read_certainty; /* of a dispersion */
+  if (r->quantity == QUANTITY_POSITIVE && feature >= l->q->observer.coefficients) {
+    r->read = read_certainty; /* of a leading parameter */
     return;
   }
   const int quantile = r->quantity == QUANTITY_PREDICT_LOW    ? QUANTITY_LOW
@@ -76,9 +78,9 @@ observable *list_results(pool *memory, const char *const *names, const new_rows 
     q->result_count += count_results(o, asked->items[i]);
     windows += needs_window(asked->items[i]) ? count_results(o, asked->items[i]) : 0;
   }
-  listing l = {
-      .q = q,
-      .list = POOL_NEW(memory, observable, o->dim + 1 + q->result_count + WINDOW_POINTS * windows)};
+  listing l = {.q = q,
+               .list = POOL_NEW(memory, observable,
+                                2 * (size_t)o->dim + q->result_count + WINDOW_POINTS * windows)};
   q->observer.observables = l.list;
   q->results = POOL_NEW(memory, wanted_result, q->result_count);
   q->windows = POOL_NEW(memory, window, windows);

@@ -1,8 +1,6 @@
 /* Decides whether the warped chain's rows are worth keeping sparse as well, and packs them. */
 #include "chain/warped.h"
 
-#include "fit/whitening.h"
-
 /* In the time of one coordinate of a dense row: an entry of a sparse one, and the row itself. */
 static const double ENTRY_COST = 1.5, ROW_COST = 12;
 
@@ -61,7 +59,7 @@ masga_status offer_sparse_rows(warped *c, masga_error *error) {
   const double saved =
       c->system.dim - ENTRY_COST * (double)most_entries / (double)t->count - ROW_COST;
   const double least_batch = (double)t->width * c->system.dim / saved;
-  const double rounding = 0x1p-24 * sqrt(inflation(c->fit.gram, c->fit.map, t->width));
+  const double rounding = 0x1p-24 * sqrt(c->map.inflation);
   if (saved <= 0 || least_batch > (double)t->count || most_entries > UINT32_MAX ||
       !(rounding < MOST_ROUNDING))
     return MASGA_OK;

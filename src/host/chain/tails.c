@@ -17,7 +17,7 @@ bool is_out_of_reach(double score) { return samples_for(score) > MAX_TAIL_SAMPLE
 void judge_tails(tail_finder *find, const void *context, quantities *q) {
   for (wanted_result *r = q->results; r < q->results + q->result_count; r++) {
     observable *f = &q->list[r->observable];
-    const double sd = q->feature_sd[f->feature];
+    const double sd = q->observer.sd[f->feature];
     if (!grows_like_exp(q, r) || sd < NARROW)
       continue;
     const double score = find ? find(context, q, f->feature) : 2 * sd;

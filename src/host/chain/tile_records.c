@@ -5,8 +5,8 @@
 
 typedef struct {
   const warped *c;
-  const uint32_t *places;    /* of each row of the table */
-  const double *map, *shear; /* in the table's order */
+  const uint32_t *places; /* of each row of the table */
+  row_carrier carrier;
   bool precise;
   void *records;
 } packing;
@@ -35,35 +35,26 @@ static void put_record(const packing *p, size_t place, size_t first, double fact
     put_number(p, (place + 1) * stride - RECORD_SCALARS + k, scalars[k]);
 }
 
-/* Coordinate 0 of each row, and its second quad. */
-static void pack_dispersion(const packing *p, size_t first, const loaded_rows *r) {
-  const dispersion_fit *d = &p->c->dispersion;
-  const size_t stride = p->c->system.stride;
-  double moves[ROW_GROUP];
-  group_predictors(&r->group, p->shear, moves);
-  for (size_t i = 0, row = first; i < r->group.count; i++, row++) {
-    const double second[RECORD_SCALARS] = {r->outcome[i], d->pull[row] + d->cross[row] * r->z[i],
-                                           d->cross[row], d->stiffness[row]};
-    put_number(p, p->places[row] * stride, r->factor[i] * moves[i]);
-    for (size_t k = 0; k < RECORD_SCALARS; k++)
-      put_number(p, (p->places[row] + 1) * stride - RECORD_OUTCOME + k, second[k]);
-  }
-}
-
 static void pack_group(void *context, size_t stretch, size_t first, loaded_rows *r) {
   (void)stretch;
   const packing *p = context;
-  const tile_system *system = &p->c->system;
-  const double *w = group_times(&r->group, p->map);
-  for (size_t i = 0; i < r->group.count; i++, w += p->c->table.width) {
+  const warped *c = p->c;
+  const size_t stride = c->system.stride, leading = c->map.leading;
+  const uint32_t numbers = family_row_numbers(c->system.family);
+  double moves[MAX_LEADING][ROW_GROUP];
+  const double *w = carry_group(&p->carrier, &r->group, moves);
+  for (size_t i = 0; i < r->group.count; i++, w += c->table.width) {
     const size_t place = p->places[first + i];
-    put_record(p, place, leading_axes(p->c), r->factor[i], w,
+    for (size_t k = 0; k < leading; k++)
+      put_number(p, place * stride + k, r->factor[i] * moves[k][i]);
+    put_record(p, place, leading, r->factor[i], w,
                (double[]){r->z[i], r->weight[i], r->value[i], r->slope[i]});
-    if (family_reads_outcome(system->family))
-      put_number(p, (place + 1) * system->stride - RECORD_OUTCOME, r->outcome[i]);
+    double own[MAX_RECORD_TAIL] = {[ROW_OUTCOME] = r->outcome[i]};
+    if (c->leading)
+      c->leading->fill_record(c, first + i, r->z[i], own);
+    for (size_t k = 0; k < numbers; k++)
+      put_number(p, (place + 1) * stride - record_tail(numbers) + k, own[k]);
   }
-  if (leading_axes(p->c))
-    pack_dispersion(p, first, r);
 }
 
 /* The mixture prior's second term is minus the loss of a logistic row. */
@@ -71,8 +62,8 @@ static void pack_mixture(const packing *p) {
   const warped *c = p->c;
   const double *direction = c->model.prior.direction;
   const int n = (int)c->system.dim;
-  double w[MAX_DIM] = {0};
-  cblas_dgemv(CblasRowMajor, CblasTrans, n, n, 1, c->common.map, n, direction, 1, 1, w, 1);
+  double w[MAX_DIM];
+  carry_row(&c->map, direction, w);
   const double z = cblas_ddot(n, direction, 1, c->common.centre, 1) - n / 2.0;
   put_record(p, c->system.rows, 0, 1, w, (double[]){z, -1, sigmoid(z), 0});
 }
@@ -88,25 +79,21 @@ static void pack_students(const packing *p) {
       continue;
     const double unit = law.sd * sqrt(law.freedom), z = (c->common.centre[j] - law.mean) / unit;
     const double slope = prior->precision[j] * unit * unit / (law.freedom + 1);
-    put_record(p, place++, 0, 1 / unit, c->common.map + j * c->system.dim,
+    put_record(p, place++, 0, 1 / unit, carried_coefficient(&c->map, j),
                (double[]){z, law.freedom + 1, slope * z, slope});
   }
 }
 
 masga_status pack_tile_records(warped *c, bool precise, masga_error *error) {
   tile_system *system = &c->system;
-  if (precise ? system->records_double != NULL : system->records_single != NULL)
+  if (precise ? system->records.precise != NULL : system->records.single != NULL)
     return MASGA_OK;
   pool scratch = {0};
   uint32_t *places = POOL_RAW(&scratch, uint32_t, system->rows);
   const size_t numbers =
       (size_t)(system->rows + system->prior_rows) * system->stride + RECORD_SLACK;
   packing p = {
-      c,
-      places,
-      in_table_order(&scratch, &c->table, c->fit.map, c->table.width, false),
-      in_table_order(&scratch, &c->table, c->shear, 1, false),
-      precise,
+      c, places, open_carrier(&scratch, &c->map), precise,
       pool_allocate(&c->common.memory, numbers, precise ? sizeof(double) : sizeof(float), true)};
   for (uint32_t place = 0; places && place < system->rows; place++)
     places[c->order[place]] = place;
@@ -120,9 +107,10 @@ masga_status pack_tile_records(warped *c, bool precise, masga_error *error) {
   if (c->model.prior.mixture)
     pack_mixture(&p);
   pack_students(&p);
+  system->records.count = numbers;
   if (precise)
-    system->records_double = p.records;
+    system->records.precise = p.records;
   else
-    system->records_single = p.records;
+    system->records.single = p.records;
   return MASGA_OK;
 }

@@ -2,6 +2,7 @@
  * times are in units in which the Gaussian part has a period of 2 pi. */
 #include "chain/warped.h"
 
+#include "chain/windows.h"
 #include "estimator/thresholds.h"
 
 /* A critically damped chain forgets its start like (1 + t) e^-t, so by 2% after this burn-in. */
@@ -13,8 +14,9 @@ static const double START_SPREAD = 0.7;
 /* One draw's force is held to this times the root of the batch, which lets a dear batch be noisier.
  * It was calibrated on a dozen public tables, as the batch at which longer pilots settled. */
 static const double TYPICAL_KICK = 0.011;
-/* With a larger sd of its logarithm, a dispersion changes the coefficients' scale along a path. */
-static const double WIDE_DISPERSION = 0.1;
+/* With a larger sd of its logarithm, a leading parameter changes the coefficients' scale along a
+ * path. */
+static const double WIDE_LEADING = 0.1;
 
 enum { MAX_FIRST_BATCH = 4096 };
 /* Row gradients in one sample; past this a single tile would take many hours. */
@@ -36,13 +38,16 @@ static double in_gradients(const warped *c, double operations) {
   return operations / (2.0 * c->system.dim + RESIDUAL_OPERATIONS);
 }
 
+static double transport_operations(const warped *c) {
+  return (double)c->system.map.layers[LAYER_warps].width * WARP_OPERATIONS;
+}
+
 /* Of one chain, at one time. */
-static double observation_work(const warped *c) {
-  const observable_set *o = &c->common.wanted.observer;
-  return in_gradients(
-      c, (double)o->features * (o->dim + 3) + (double)(o->features - o->dim) * RESPONSE_OPERATIONS +
-             (double)(first_window_point(o) - o->features) * SCALAR_OPERATIONS +
-             (double)o->windows * WINDOW_OPERATIONS + (double)c->system.warped * WARP_OPERATIONS);
+static double observation_work(const warped *c, const observable_set *o) {
+  return in_gradients(c, (double)o->features * (o->dim + 3) +
+                             (double)(o->features - o->dim) * RESPONSE_OPERATIONS +
+                             (double)(first_window_point(o) - o->features) * SCALAR_OPERATIONS +
+                             (double)o->windows * WINDOW_OPERATIONS + transport_operations(c));
 }
 
 static double normals_work(const warped *c) {
@@ -51,11 +56,11 @@ static double normals_work(const warped *c) {
 
 /* In steps of the base. Where observing costs more than stepping, as with many predictions, the
  * path is observed less often. */
-static uint32_t observation_gap(const warped *c, const base_level *base) {
+static uint32_t observation_gap(const warped *c, const observable_set *o, const base_level *base) {
   const double step_work = fmin(base->batch, c->system.rows) + normals_work(c);
   uint32_t gap = 1;
   while (2 * gap <= base->span &&
-         (2 * gap * base->step_size <= OBSERVATION_GAP || observation_work(c) > gap * step_work))
+         (2 * gap * base->step_size <= OBSERVATION_GAP || observation_work(c, o) > gap * step_work))
     gap *= 2;
   return gap;
 }
@@ -100,7 +105,7 @@ static double rounding_bias(const chain *c) {
   return all_in_float64(c) || corrections(c) != CORRECT_NONE ? 0 : fmin(c->rounding, 1);
 }
 
-static sample_cost cost_of(const warped *c, const tile_plan *plan) {
+static sample_cost cost_of(const warped *c, const observable_set *o, const tile_plan *plan) {
   const double steps = run_steps(plan, 0) + (plan->runs == 2 ? run_steps(plan, 1) : 0);
   const double drawn = (double)plan->strata * plan->rounds;
   double gradients = 0, kicks = 0;
@@ -110,19 +115,20 @@ static sample_cost cost_of(const warped *c, const tile_plan *plan) {
     gradients += steps * share * (one.all + (one.end - one.first));
     kicks += steps * share;
   }
-  const double moves = in_gradients(c, (double)c->system.dim * MOVE_OPERATIONS +
-                                           (double)c->system.warped * WARP_OPERATIONS);
+  const double moves =
+      in_gradients(c, (double)c->system.dim * MOVE_OPERATIONS + transport_operations(c));
   const double observed =
       (double)plan->observations * plan->runs * (tile_chains(plan) + plan->shadow);
   /* A row that a tile draws serves all its samples. */
   const double rows = steps * ((plan->exact ? c->system.rows : plan->heavy) + drawn) / TILE;
   return (sample_cost){rows, gradients,
                        gradients + kicks * (moves + c->system.prior_rows) +
-                           steps * normals_work(c) + observed * observation_work(c),
+                           steps * normals_work(c) + observed * observation_work(c, o),
                        TILE};
 }
 
-bool plan_tiles(const warped *c, const base_level *base, const int index[AXES], tile_plan *out) {
+bool plan_tiles(const warped *c, const quantities *wanted, const base_level *base,
+                const int index[AXES], tile_plan *out) {
   const chain *common = &c->common;
   const double batch = ldexp(base->batch, index[BATCH]);
   const double steps = ldexp(ldexp(base->steps, index[HORIZON]) + base->span, index[STEP]);
@@ -131,7 +137,7 @@ bool plan_tiles(const warped *c, const base_level *base, const int index[AXES], 
     return false;
   const bool all_rows = base->batch >= common->rows;
   const uint32_t heavy = all_rows ? c->system.rows : count_heavy(&c->ranking, base->batch);
-  const uint32_t gap = observation_gap(c, base);
+  const uint32_t gap = observation_gap(c, &wanted->observer, base);
   *out = (tile_plan){.seed = common->given.method->seed,
                      .tag = index_tag(index, base->epoch),
                      .burn_in = base->steps << (index[STEP] + index[HORIZON]),
@@ -149,30 +155,31 @@ bool plan_tiles(const warped *c, const base_level *base, const int index[AXES], 
                      .start = (uint32_t)index[HORIZON] % 2,
                      .start_spread = common->starts_in_posterior ? 1 : START_SPREAD};
   set_flow(ldexp(base->step_size, -index[STEP]), out);
-  return cost_of(c, out).work <= MAX_SAMPLE_WORK;
+  return cost_of(c, &wanted->observer, out).work <= MAX_SAMPLE_WORK;
 }
 
-masga_status prepare_tiles(const warped *c, const base_level *base, const int index[AXES],
-                           bool correction, pool *memory, tile_plan *out, masga_error *error) {
-  plan_tiles(c, base, index, out);
+masga_status prepare_tiles(const warped *c, const quantities *wanted, const base_level *base,
+                           const int index[AXES], bool correction, pool *memory, tile_plan *out,
+                           masga_error *error) {
+  plan_tiles(c, wanted, base, index, out);
   stratum *table = POOL_RAW(memory, stratum, out->strata);
   if (!table)
     return out_of_memory(error);
   cut_strata(&c->ranking, out->heavy, out->strata, table);
   out->table = table;
-  out->windows = c->common.wanted.windows;
+  out->windows = wanted->windows;
   out->correction = correction;
   out->precise |= correction;
   return MASGA_OK;
 }
 
-static bool describe(const chain *common, const base_level *base, const int index[AXES],
-                     level_facts *out) {
+static bool describe(const chain *common, const quantities *wanted, const base_level *base,
+                     const int index[AXES], level_facts *out) {
   const warped *c = (const warped *)common;
   tile_plan plan;
-  if (!plan_tiles(c, base, index, &plan))
+  if (!plan_tiles(c, wanted, base, index, &plan))
     return false;
-  *out = (level_facts){cost_of(c, &plan), plan.precise, plan.exact};
+  *out = (level_facts){cost_of(c, &wanted->observer, &plan), plan.precise, plan.exact};
   return true;
 }
 
@@ -192,9 +199,9 @@ static uint32_t first_batch(const warped *c) {
 static masga_status first_base(const chain *common, base_level *out, masga_error *error) {
   const warped *c = (const warped *)common;
   const method_settings *method = common->given.method;
-  const double h = method->h0                                             ? method->h0
-                   : c->warps.count || c->dispersion.sd > WIDE_DISPERSION ? 0.5
-                                                                          : 1;
+  const double h = method->h0                                       ? method->h0
+                   : c->warps.count || c->leading_sd > WIDE_LEADING ? 0.5
+                                                                    : 1;
   if (!(h >= 1e-6 && h <= FIRST_SPAN))
     return FAIL(error, MASGA_ERROR_USAGE, "--chain warped takes --h0 from 1e-6 to %g", FIRST_SPAN);
   *out = (base_level){.step_size = h,
@@ -205,49 +212,85 @@ static masga_status first_base(const chain *common, base_level *out, masga_error
 }
 
 /* The records are packed first, so that a device can take all that it needs at once. */
-static masga_status load(chain *c, backend *device, masga_error *error) {
+static masga_status load(chain *c, const quantities *wanted, backend *device, masga_error *error) {
   if (c->cut_short)
     return MASGA_OK;
   TRY(pack_tile_records((warped *)c, all_in_float64(c), error));
   if (corrections(c) != CORRECT_NONE)
     TRY(pack_tile_records((warped *)c, true, error));
-  return device->load_tiles(device, &((warped *)c)->system, &c->wanted.observer, error);
+  return device->load_tiles(device, &((warped *)c)->system, &wanted->observer, error);
 }
 
-static masga_status load_precise(chain *c, backend *device, masga_error *error) {
+static masga_status load_precise(chain *c, const quantities *wanted, backend *device,
+                                 masga_error *error) {
   TRY(pack_tile_records((warped *)c, true, error));
-  return load(c, device, error);
+  return load(c, wanted, device, error);
 }
 
-static masga_status sample(chain *common, backend *device, const base_level *base,
-                           const sample_request *requests, size_t count, pulse *beat,
-                           masga_error *error) {
+/* Stands between a kernel, which has u, and a request's sink. */
+typedef struct {
+  position_sink for_kernel;
+  const fitted_transport *map;
+  const position_sink *sink;
+} relay;
+
+static void relay_parameters(void *context, uint64_t number, uint32_t observation,
+                             const double *u) {
+  const relay *r = context;
+  double parameters[MAX_DIM];
+  parameters_at(r->map, u, parameters);
+  r->sink->take(r->sink->context, number, observation, parameters);
+}
+
+static masga_status translate(warped *c, const quantities *wanted, const base_level *base,
+                              const sample_request *r, pool *scratch, tile_request *out,
+                              masga_error *error) {
+  *out = (tile_request){.first = (r->first + (r->correction ? FIRST_CORRECTION : 0)) / TILE,
+                        .count = divide_up(r->count, TILE),
+                        .out = r->out};
+  TRY(prepare_tiles(c, wanted, base, r->index, r->correction, scratch, &out->plan, error));
+  out->plan.windows = r->windows;
+  if (!r->sink)
+    return MASGA_OK;
+  relay *between = POOL_RAW(scratch, relay, 1);
+  if (!between)
+    return out_of_memory(error);
+  *between = (relay){{relay_parameters, between}, &c->map, r->sink};
+  out->sink = &between->for_kernel;
+  return MASGA_OK;
+}
+
+static masga_status sample(chain *common, const quantities *wanted, backend *device,
+                           const base_level *base, const sample_request *requests, size_t count,
+                           pulse *beat, masga_error *error) {
+  warped *c = (warped *)common;
   pool scratch = {0};
-  tile_span *spans = POOL_NEW(&scratch, tile_span, count);
-  masga_status status = spans ? MASGA_OK : out_of_memory(error);
+  tile_request *tiles = POOL_NEW(&scratch, tile_request, count);
+  masga_status status = tiles ? MASGA_OK : out_of_memory(error);
   for (size_t i = 0; i < count && status == MASGA_OK; i++) {
-    const sample_request *r = &requests[i];
-    spans[i] = (tile_span){.first = (r->first + (r->correction ? FIRST_CORRECTION : 0)) / TILE,
-                           .count = divide_up(r->count, TILE),
-                           .out = r->out};
     /* A checkpoint made for another accuracy may have corrections that this one would not add. */
-    if (r->correction && !((warped *)common)->system.records_double)
-      status = load_precise(common, device, error);
+    if (requests[i].correction && !c->system.records.precise)
+      status = load_precise(common, wanted, device, error);
     if (status == MASGA_OK)
-      status = prepare_tiles((warped *)common, base, r->index, r->correction, &scratch,
-                             &spans[i].plan, error);
-    spans[i].plan.windows = r->windows;
+      status = translate(c, wanted, base, &requests[i], &scratch, &tiles[i], error);
   }
   if (status == MASGA_OK)
-    status = device->sample_tiles(device, spans, count, beat, error);
+    status = device->sample_tiles(device, tiles, count, beat, error);
   for (size_t i = 0; i < count && status == MASGA_OK; i++)
-    if (spans[i].plan.shadow && !spans[i].plan.correction)
-      add_shadow_expectation(&common->wanted, requests[i].windows, 1, spans[i].out, spans[i].count);
+    if (tiles[i].plan.shadow && !tiles[i].plan.correction)
+      add_shadow_expectation(wanted, requests[i].windows, 1, tiles[i].out, tiles[i].count);
   pool_free(&scratch);
   return status;
 }
 
+static masga_status observe_others(const chain *c, const int_list *asked, const new_rows *predict,
+                                   pool *memory, quantities *out, masga_error *error) {
+  return observe_transport(&((const warped *)c)->map, c->given.names, asked, predict, memory, out,
+                           error);
+}
+
 const chain_engine TILE_ENGINE = {.size = sizeof(warped),
+                                  .study = &TILED_STUDY,
                                   .tile = TILE,
                                   .rate = 2e10,
                                   .first_base = first_base,
@@ -256,4 +299,4 @@ const chain_engine TILE_ENGINE = {.size = sizeof(warped),
                                   .corrections = corrections,
                                   .load = load,
                                   .sample = sample,
-                                  .observe = observe_warped};
+                                  .observe = observe_others};

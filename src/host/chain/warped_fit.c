@@ -6,30 +6,15 @@
 
 enum { MAX_STAND_IN_ROUNDS = 8 };
 
-/* Each component of the mixture prior may have a mode. The fit starts at the better. */
-static masga_status find_modes(warped *c, pool *scratch, masga_error *error) {
-  const size_t bytes = c->common.dim * sizeof(double);
-  const posterior density = {{&c->model, c->fit.threads, NULL}, c->model.prior, &(pulse){0}};
-  const double *other;
-  gaussian g;
-  TRY(gaussian_at(scratch, &density, NULL, &g, error));
-  TRY(second_mode(scratch, &density, &g, &other, error));
-  memcpy(c->fit.centre, g.centre, bytes);
-  if (other)
-    memcpy(c->other_mode, other, bytes);
-  c->common.several_modes = other;
-  return MASGA_OK;
-}
-
-/* Finds the mode of what is not normal in the prior, and of the dispersion. */
+/* Finds the mode of what is not normal in the prior, and of the leading parameters. */
 static masga_status locate(warped *c, masga_error *error) {
   prior_density *prior = &c->model.prior;
   widen_stand_ins(prior);
   TRY(approach_mode(&c->fit, error));
   bool settled = !count_laws(prior, PRIOR_STUDENT);
   for (int round = 0;; round++) {
-    if (leading_axes(c))
-      TRY(locate_dispersion(&c->fit, &c->model, &c->dispersion, error));
+    if (c->leading)
+      TRY(c->leading->locate(c, error));
     if (settled || round == MAX_STAND_IN_ROUNDS)
       return MASGA_OK;
     TRY(fit_mode(&c->fit, 1e-10, &(mode_facts){0}, error));
@@ -39,54 +24,25 @@ static masga_status locate(warped *c, masga_error *error) {
   }
 }
 
-/* The pull on the dispersion is a sum of large terms, and its own rounding counts in sds. */
-static double dispersion_rounding(const warped *c) {
-  const dispersion_fit *d = &c->dispersion;
-  double size = 0;
-  for (size_t i = 0; i < c->table.count; i++)
-    size += c->table.weight[i] * (fabsf(d->pull[i]) + fabsf(d->stiffness[i]));
-  return 0x1p-23 * (1 / d->sd + size * d->sd);
-}
-
 masga_status fit_warped(chain *common, backend *device, pulse *beat, masga_error *error) {
   (void)device;
   warped *c = (warped *)common;
   const bool mixture = c->model.prior.mixture, curved = !c->model.kind.family->quadratic;
   c->fit.beat = beat;
-  if (mixture) {
-    pool scratch = {0};
-    const masga_status status = find_modes(c, &scratch, error);
-    pool_free(&scratch);
-    TRY(status);
-  }
+  if (mixture)
+    TRY(find_both_modes(&c->fit, c->other_mode, &common->several_modes, error));
   TRY(locate(c, error));
-  TRY(leading_axes(c) ? shape_dispersion(&c->fit, &c->model, &c->dispersion, error)
-                      : fit_lines(&c->fit, error));
+  TRY(c->leading ? c->leading->shape(c, error) : fit_lines(&c->fit, error));
   c->totals.rounding = 0x1p-22;
   if (curved && !pulse_stopped(beat))
     TRY(rank_rows(&c->fit, c->ranks, &c->totals, error));
-  if (leading_axes(c))
-    c->totals.rounding += dispersion_rounding(c);
+  if (c->leading)
+    c->totals.rounding += c->leading->rounding(c);
   /* A warp is fitted to one mode, and would make it harder to reach another. */
   if (curved && !mixture && !pulse_stopped(beat))
     TRY(find_warps(&c->fit, c->ranks, &c->warps, error));
   common->cut_short = beat->stop;
   return MASGA_OK;
-}
-
-static void transfer_dispersion(warped *c, archive *a) {
-  dispersion_fit *d = &c->dispersion;
-  const size_t rows = c->table.count;
-  archive_doubles(a, "fit.dispersion", &d->value, 1);
-  archive_doubles(a, "fit.dispersion.sd", &d->sd, 1);
-  archive_array(a, "fit.dispersion.shape", STORED_DOUBLES, &d->shape,
-                sizeof d->shape / sizeof(double));
-  archive_array(a, "fit.rows.pull", STORED_SINGLES, d->pull, rows);
-  archive_array(a, "fit.rows.cross", STORED_SINGLES, d->cross, rows);
-  archive_array(a, "fit.rows.stiffness", STORED_SINGLES, d->stiffness, rows);
-  a->damaged |=
-      !(d->value > 0 && d->sd > 0 && isfinite(d->value + d->sd)) || !is_valid_warp(&d->shape);
-  set_dispersion(&c->model, d->value);
 }
 
 void transfer_warped(chain *common, archive *a) {
@@ -102,8 +58,8 @@ void transfer_warped(chain *common, archive *a) {
   archive_array(a, "fit.rows.rank", STORED_BYTES, c->ranks, rows);
   if (count_laws(&c->model.prior, PRIOR_STUDENT))
     archive_doubles(a, "fit.stand_ins", c->model.prior.precision, n);
-  if (leading_axes(c))
-    transfer_dispersion(c, a);
+  if (c->leading)
+    c->leading->transfer(c, a);
   const size_t k = c->warps.count =
       archive_count(a, "fit.warps", c->warps.count, c->model.prior.mixture ? 0 : n);
   archive_doubles(a, "fit.warps.directions", c->warps.directions, k * n);

@@ -32,17 +32,8 @@ static double scaled_share(const study *s, const ledger *book, const assessment 
   return worst_share(s, book, a, samples);
 }
 
-/* How far one round may take a level. */
-static double most_samples(const study *s, const assessment *a, const level *l) {
-  const double planned = (double)l->planned;
-  bool biased = false;
-  for (const finding *f = a->findings; s->tile && f < a->findings + s->goal_count; f++)
-    biased |= f->bias > BIAS_SHARE * f->tolerance;
-  const double instalment = fmax(INSTALMENT_TILES * s->tile, INSTALMENT_SHARE * planned);
-  return fmin(MAX_GROWTH * planned, biased ? planned + instalment : INFINITY);
-}
-
-bool allocate_samples(const study *s, ledger *book, const assessment *a, double *planned_work) {
+bool allocate_samples(const study *s, ledger *book, const assessment *a, instalment most,
+                      double *planned_work) {
   /* N is proportional to sqrt(V / C), with V the worst over the goals. The factor is then the least
    * that meets them all, counting the samples that there already are. */
   double shape[MAX_LEVELS], samples[MAX_LEVELS], high = 0;
@@ -69,7 +60,10 @@ bool allocate_samples(const study *s, ledger *book, const assessment *a, double 
   for (size_t i = 0; i < book->count; i++) {
     level *l = &book->levels[i];
     *planned_work += fmax(high * shape[i], (double)l->planned) * l->cost.work;
-    raised |= plan_samples(l, fmin(high * shape[i], most_samples(s, a, l)));
+    const double planned = (double)l->planned;
+    const double limit =
+        fmin(MAX_GROWTH * planned, planned + fmax(most.samples, most.share * planned));
+    raised |= plan_samples(l, fmin(high * shape[i], limit));
   }
   return raised;
 }
@@ -90,32 +84,29 @@ bool has_heavy_tail(const finding *f) {
   return rests_on_few(f->terms) && f->terms->variance > HEAVY_TAIL_SHARE * f->scale * f->scale;
 }
 
-/* The share that a level takes of the samples which a goal's tail needs. A chain that is not warped
- * enters the tail late, so its bias lies there too, and each difference gets the base's work. */
-static double tail_share(const study *s, const ledger *book, const level *l) {
-  if (l == book->levels)
-    return 1;
-  return s->tile || l->correction ? 0 : book->levels->cost.work / l->cost.work;
+double samples_for_tails(const study *s) {
+  double most = 0;
+  for (size_t k = 0; k < s->goal_count; k++)
+    most = fmax(most, s->goals[k].least_samples);
+  return most;
 }
 
-bool enlarge_doubtful(const study *s, ledger *book, const assessment *a) {
-  bool raised = false;
+bool enlarge_doubtful(const study *s, ledger *book, const assessment *a, double horizon_share) {
+  bool raised = plan_samples(book->levels, samples_for_tails(s));
   const double spent = work_done(book);
   for (size_t i = 0; i < book->count; i++) {
     level *l = &book->levels[i];
     bool heavy = false, blank = false;
     for (size_t k = 0; k < s->goal_count; k++) {
       const finding *f = &a->findings[k];
-      raised |= plan_samples(l, tail_share(s, book, l) * s->goals[k].least_samples);
       heavy |= is_doubtful(f, i);
       heavy |= i == 0 && !s->goals[k].bounded && has_heavy_tail(f);
       blank |=
           i == 0 && l->sums[s->goals[k].observable].fine_m2 == 0 && s->goals[k].least_scale == 0;
     }
     if (l->index[HORIZON] && !l->index[BATCH] && !l->index[STEP] && !l->correction)
-      raised |=
-          plan_samples(l, (s->tile ? TILED_HORIZON_SHARE : HORIZON_SHARE) *
-                              book->levels->sums->count * book->levels->cost.work / l->cost.work);
+      raised |= plan_samples(l, horizon_share * book->levels->sums->count *
+                                    book->levels->cost.work / l->cost.work);
     const double samples = (double)l->planned,
                  allowance =
                      i == 0 ? BASE_DOUBT_WORK : fmax(LEVEL_DOUBT_WORK, LEVEL_DOUBT_SHARE * spent);

@@ -36,17 +36,37 @@ typedef struct {
 
 typedef struct {
   pool memory;
-  total *totals;        /* by observable */
-  double *tile_effects; /* by level */
-  finding *findings;    /* by goal */
+  total *totals;   /* by observable */
+  double *weights; /* of each level in the sum */
+  size_t (
+      *parents)[AXES]; /* each level's along each axis, if that is a difference too; or SIZE_MAX */
+  finding *findings;   /* by goal */
   outside_index *outside;
   size_t outside_count;
-  double usual_decay[AXES]; /* over all the goals */
-  bool complete;            /* the levels that extrapolation needs all have samples */
+  bool complete; /* the levels that extrapolation needs all have samples */
 } assessment;
 
-/* Free `out->memory` afterwards, even after a failure. */
-masga_status assess(const study *s, const ledger *book, assessment *out, masga_error *error);
+/* ---- The steps of an assessment, in order. A kind of study adds its own between them. ---- */
+
+/* Sums the levels, and leaves each bias unknown. A NULL `weigh` gives each level a weight of 1. */
+typedef double level_weigher(const ledger *book, const level *l);
+masga_status open_assessment(const study *s, const ledger *book, level_weigher *weigh,
+                             assessment *out, masga_error *error);
+
+/* Sets the value, the terms, and the tolerance by the observable's sd. */
+reading read_goal(const ledger *book, const assessment *a, const goal *g, finding *f);
+void set_tolerance(const goal *g, const assessment *a, double scale, finding *f);
+
+/* A level is not believed to be much smaller than its parent and the rates predict. */
+void floor_terms(const study *s, const ledger *book, const assessment *a, term *terms);
+
+/* Sets the standard error from the terms and a further variance, and adds rounding to the bias. */
+void sum_errors(const study *s, const ledger *book, const assessment *a, double noise, finding *f);
+
+/* ---- Reading it ---- */
+
+/* The standard error of an observable's variance. */
+double error_of_variance(const ledger *book, size_t observable, double mean);
 
 /* `m` is of the form's observable. The term leaves out the form's constant. */
 term level_term(const moments *m, linear_form form);
@@ -65,12 +85,3 @@ static inline bool kept_is_better(const ledger *book, size_t number, const findi
   return kept && kept->epochs > 0 && kept->epochs <= book->base.epoch &&
          !(hypot(f->std_error, whole_bias(f)) <= hypot(kept->std_error, kept->bias));
 }
-
-/* What an outside index is expected to add to a goal, as a multiple of its source's term. */
-double extrapolation(const ledger *book, const outside_index *o, const finding *f);
-
-/* For assess: lists the outside indices, sets the usual decays, and bounds one goal's bias by them.
- */
-void list_outside(const study *s, const ledger *book, assessment *a);
-void pool_decays(const study *s, const ledger *book, assessment *a);
-void bound_bias(const study *s, const ledger *book, const assessment *a, finding *f);

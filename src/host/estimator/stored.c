@@ -1,7 +1,7 @@
 #include "estimator/stored.h"
 
 #include "estimator/allocate.h"
-#include "estimator/pilot.h"
+#include "estimator/driver.h"
 
 #include <stdio.h>
 
@@ -12,7 +12,7 @@ static void transfer_header(archive *a, const study *s, ledger *book) {
   base->batch = (uint32_t)archive_count(a, "base.batch", base->batch, UINT32_MAX);
   base->steps = (uint32_t)archive_count(a, "base.steps", base->steps, UINT32_MAX);
   base->epoch = (uint32_t)archive_count(a, "base.epoch", base->epoch, MAX_EPOCH);
-  if (s->tile)
+  if (s->first_base.span)
     base->span = (uint32_t)archive_count(a, "base.span", base->span, UINT32_MAX);
   archive_doubles(a, "base.step_size", &base->step_size, 1);
   book->phase = (run_phase)archive_count(a, "phase", book->phase,
@@ -60,7 +60,7 @@ static masga_status transfer_level(archive *a, const study *s, ledger *book, siz
     index[axis] = (uint64_t)l->index[axis];
   archive_array(a, level_key(number, "index", key), STORED_COUNTS, index, AXES);
   bool correction = l->correction;
-  if (s->tile)
+  if (s->kind->has_corrections)
     archive_flag(a, level_key(number, "correction", key), &correction);
   if (a->reading)
     TRY(restore_level(a, s, book, index, correction, error));

@@ -17,7 +17,14 @@ typedef struct {
   double share; /* of the rows: the least that the study pursues */
 } optional_goals;
 
+/* There are two kinds of study, each with its own folder and its own rules. driver.h says what a
+ * kind must supply. In the first a sample is the end point of its own path, as in the paper. In the
+ * second it is an average along a path, and the samples of a tile share their rows. */
+typedef struct study_kind study_kind;
+extern const study_kind INDEPENDENT_STUDY, TILED_STUDY;
+
 typedef struct {
+  const study_kind *kind;
   const goal *goals;
   size_t goal_count;
   optional_goals optional;
@@ -26,9 +33,7 @@ typedef struct {
   const char *const *watched_names;
   base_level first_base;
   expected_rates rates, exact_rates; /* the second where the base uses every row */
-  /* Samples that share their rows, and so depend on each other; 0 if none do. A tile is dear, so
-   * such a study samples no mixed difference that its parents already bound. */
-  uint32_t tile;
+  uint32_t tile;                     /* of a tiled study: the samples that share their rows */
   correction_rule corrected;
   bool summed[AXES];  /* the estimator refines this axis, and controls its bias */
   bool tunable[AXES]; /* the pilot may refine the base along it */

@@ -117,7 +117,7 @@ static const double SETTLING_SAMPLES = 8;
  * other; above the second, further levels seldom shrink as fast as theory says. */
 static const double POORLY_COUPLED = 0.1, SMOOTHLY_COUPLED = 0.01;
 /* A level that changes the variance by this share shows a base far from the posterior. */
-static const double WIDENING = 0.15;
+static const double LARGE_VARIANCE_CHANGE = 0.15;
 /* Independent chains differ by twice their variance. Near that, runs of different length have not
  * met; at twice that, a chain is unstable, which restarts even a run that has left the pilot. */
 static const double UNMIXED = 1.5, UNSTABLE = 4;

@@ -248,7 +248,7 @@ static void try_directions(search *s, warp_set *out) {
       direction[j] = e[j];
     warp_shape *shape = &out->shapes[out->count];
     const bool kept = gather_marginal(s) > LEAST_SKEW &&
-                      fit_transport(log_marginal, s, prior_curvature(s->f, direction), shape) &&
+                      fit_warp(log_marginal, s, prior_curvature(s->f, direction), shape) &&
                       warp_strength(shape) > LEAST_STRENGTH;
     out->count += kept;
     misses = kept ? 0 : misses + 1;

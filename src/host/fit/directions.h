@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fit/importance.h"
-#include "fit/transport.h"
+#include "fit/warp.h"
 
 typedef struct {
   size_t count;

@@ -268,7 +268,7 @@ masga_status shape_dispersion(const line_fit *f, model *m, dispersion_fit *out,
         dispersion_of(m)->name);
   if (p.sd >= LEAST_WARPED_SD && !p.refits)
     fit_quadratic(&p, energy);
-  if (p.sd < LEAST_WARPED_SD || !fit_transport(log_marginal, &p, 0, &out->shape))
+  if (p.sd < LEAST_WARPED_SD || !fit_warp(log_marginal, &p, 0, &out->shape))
     out->shape = straight_warp();
   TRY(close_marginal(&p, out));
   if (p.refits || fabs(p.centre - before) > LINES_HOLD)

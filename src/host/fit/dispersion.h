@@ -3,7 +3,7 @@
 #pragma once
 
 #include "fit/propagation.h"
-#include "fit/transport.h"
+#include "fit/warp.h"
 
 /* With tau as in the kernels' dispersion.h, but measured from the mode. */
 typedef struct {

@@ -2,7 +2,7 @@
 
 /* The posterior's tails are heavier than the Gaussian's, so residuals are measured on a wider one.
  */
-static const double WIDENING = 1.5;
+static const double SD_INFLATION = 1.5;
 
 /* The share of importance that is spread evenly, so that no row is left to chance. */
 static const double EVEN_SHARE = 0.1;
@@ -27,10 +27,11 @@ static void weigh_group(void *context, size_t stretch, size_t first, loaded_rows
   sums *sum = &w->sums[stretch];
   double sizes[ROW_GROUP];
   for (size_t i = 0; i < r->group.count; i++)
-    r->sd[i] *= WIDENING;
+    r->sd[i] *= SD_INFLATION;
   w->functions->residual_sizes(&r->batch, sizes);
   for (size_t i = 0; i < r->group.count; i++) {
-    const double sd = r->sd[i] / WIDENING, steepness = r->weight[i] * r->slope[i] * sd * sd * sd;
+    const double sd = r->sd[i] / SD_INFLATION,
+                 steepness = r->weight[i] * r->slope[i] * sd * sd * sd;
     /* An exponential's residual is all in its far tail, where the posterior never goes. */
     const double most = 100 * (r->slope[i] * sd + fabs(r->value[i] - r->linear[i])) + 1;
     const double noise = r->weight[i] * sd * (sizes[i] < most ? sizes[i] : most);

@@ -2,35 +2,44 @@
 
 #include <cblas.h>
 
-/* Climbs under one component of the prior alone, and then under both. */
-static masga_status climb_from_component(pool *memory, const posterior *p, double mean,
-                                         const double *from, gaussian *g, masga_error *error) {
-  posterior component = *p;
-  double means[MAX_DIM];
-  for (size_t j = 0; j < p->prior.dim; j++)
-    means[j] = mean;
-  component.prior.mean = means;
-  component.prior.direction = NULL;
-  component.prior.mixture = false;
-  TRY(gaussian_at(memory, &component, from, g, error));
-  TRY(climb_to_mode(&component, 1e-3, g, error));
-  TRY(gaussian_at(memory, p, g->centre, g, error));
-  return climb_to_mode(p, 1e-14, g, error);
+bool both_modes_matter(const prior_density *prior, const double *one, const double *other,
+                       double log_mass_ratio) {
+  const int n = (int)prior->dim;
+  const double apart =
+      cblas_ddot(n, prior->direction, 1, other, 1) - cblas_ddot(n, prior->direction, 1, one, 1);
+  return fabs(apart) > 0.5 && fabs(log_mass_ratio) < NEGLIGIBLE_MODE;
 }
 
-masga_status second_mode(pool *memory, const posterior *p, gaussian *g, const double **other,
-                         masga_error *error) {
-  gaussian modes[2];
+/* Climbs from zero under one component of the prior alone, and then under both. */
+static masga_status climb_from_component(const line_fit *f, double mean, double *mode,
+                                         double *energy, masga_error *error) {
+  const size_t n = f->prior->dim;
+  double means[MAX_DIM];
+  for (size_t j = 0; j < n; j++) {
+    means[j] = mean;
+    mode[j] = 0;
+  }
+  const prior_density component = {.dim = n, .mean = means, .precision = f->prior->precision};
+  line_fit trial = *f;
+  trial.centre = mode;
+  trial.prior = &component;
+  mode_facts facts;
+  TRY(fit_mode(&trial, 1e-3, &facts, error));
+  trial.prior = f->prior;
+  TRY(fit_mode(&trial, 1e-14, &facts, error));
+  *energy = facts.energy;
+  return MASGA_OK;
+}
+
+masga_status find_both_modes(const line_fit *f, double *other, bool *two, masga_error *error) {
+  double modes[2][MAX_DIM], energies[2];
   for (int k = 0; k < 2; k++)
-    TRY(climb_from_component(memory, p, k, g->centre, &modes[k], error));
-  const double cost[2] = {modes[0].energy - modes[0].log_volume,
-                          modes[1].energy - modes[1].log_volume};
-  const int best = cost[1] < cost[0], n = (int)p->prior.dim;
-  const double apart = cblas_ddot(n, p->prior.direction, 1, modes[1].centre, 1) -
-                       cblas_ddot(n, p->prior.direction, 1, modes[0].centre, 1);
-  *g = modes[best];
-  *other = fabs(apart) > 0.5 && fabs(cost[1] - cost[0]) < NEGLIGIBLE_MODE ? modes[1 - best].centre
-                                                                          : NULL;
+    TRY(climb_from_component(f, k, modes[k], &energies[k], error));
+  const int best = energies[1] < energies[0];
+  *two = both_modes_matter(f->prior, modes[0], modes[1], energies[1] - energies[0]);
+  memcpy(f->centre, modes[best], f->prior->dim * sizeof *other);
+  if (*two)
+    memcpy(other, modes[1 - best], f->prior->dim * sizeof *other);
   return MASGA_OK;
 }
 

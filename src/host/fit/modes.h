@@ -1,7 +1,7 @@
 /* The modes of the posteriors that can have more than one. */
 #pragma once
 
-#include "fit/gaussian.h"
+#include "fit/propagation.h"
 
 /* A mode whose density is below the best by more than this, in logs, holds no mass that matters. */
 static const double NEGLIGIBLE_MODE = 25;
@@ -13,7 +13,10 @@ static const double DEEP_VALLEY = 4;
  * that chains would seldom cross. */
 bool has_parted_modes(const double *energies, size_t count);
 
-/* For a regression with the mixture prior, whose components may each have a mode. `g` is at one of
- * them, and is left at the better. `other` is NULL if there is no second that matters. */
-masga_status second_mode(pool *memory, const posterior *p, gaussian *g, const double **other,
-                         masga_error *error);
+/* Under the mixture prior: whether two points are different modes, and both hold some mass. */
+bool both_modes_matter(const prior_density *prior, const double *one, const double *other,
+                       double log_mass_ratio);
+
+/* Each component of the mixture prior may have a mode. Moves the fit's centre to the better, and
+ * writes the other if there are `two`. */
+masga_status find_both_modes(const line_fit *f, double *other, bool *two, masga_error *error);

@@ -2,7 +2,7 @@
  * summed into one quadratic, and only the others take part in the many sweeps that walls need. */
 #include "fit/propagation.h"
 
-#include "fit/gaussian.h"
+#include "fit/whitening.h"
 
 #include <cblas.h>
 

@@ -86,3 +86,11 @@ double inflation(const double *gram, const double *a, size_t n) {
     most = fmax(most, gram[j * n + j] * cblas_ddot((int)n, a + j * n, 1, a + j * n, 1));
   return most;
 }
+
+double newton_step(const double *map, int n, const double *gradient, double *step) {
+  cblas_dcopy(n, gradient, 1, step, 1);
+  cblas_dtrmv(CblasRowMajor, CblasUpper, CblasTrans, CblasNonUnit, n, map, n, step, 1);
+  const double gain = cblas_ddot(n, step, 1, step, 1) / 2;
+  cblas_dtrmv(CblasRowMajor, CblasUpper, CblasNoTrans, CblasNonUnit, n, map, n, step, 1);
+  return gain;
+}

@@ -19,6 +19,9 @@ masga_status invert_precision(const design *d, const prior_density *prior, const
 masga_status invert_rows(const row_table *t, const float *slopes, const prior_density *prior,
                          double *a, double *log_volume, size_t *singular, masga_error *error);
 
+/* Writes A A' gradient, and returns the gain that such a step promises. */
+double newton_step(const double *map, int n, const double *gradient, double *step);
+
 double inflation(const double *gram, const double *a, size_t n);
 
 /* About how far the rounding of each method moves a result, in sds. */

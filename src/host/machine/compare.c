@@ -40,11 +40,11 @@ static masga_status run_both(pool *scratch, masga_problem *p, backend *const bot
     return out_of_memory(error);
   TRY(pack_records(langevin_of(p), path->precise, error));
   TRY(pack_records(langevin_of(p), true, error));
-  TRY(p->chain->kind->engine->load(p->chain, both[1], error));
+  TRY(p->chain->kind->engine->load(p->chain, &p->chain->wanted, both[1], error));
   pulse beat = {0};
   for (int k = 0; k < 2; k++) {
     TRY(both[k]->end_points(both[k], path, first, count, ends[k], &beat, error));
-    TRY(both[k]->sample(both[k], &(span){*path, first, count, blocks[k]}, 1, &beat, error));
+    TRY(both[k]->sample(both[k], &(path_request){*path, first, count, blocks[k]}, 1, &beat, error));
   }
   const double gaps[2] = {relative_difference(ends[0], ends[1], numbers, 1, 0),
                           compare_moments(blocks[0], blocks[1], sums)};
@@ -65,35 +65,61 @@ masga_status compare_with_reference(masga_problem *p, const path_plan *path, uin
 }
 
 typedef struct {
-  tile_span *spans;
+  tile_request *requests;
   difference *samples;
   moments *blocks;
+  double *positions; /* by index, sample, observation and coordinate */
+  size_t position_count;
 } tile_results;
+
+/* A sink that keeps one index's positions. */
+typedef struct {
+  position_sink sink;
+  double *positions;
+  uint64_t first;
+  size_t observations, dim;
+} position_store;
+
+static void store_position(void *context, uint64_t sample, uint32_t observation, const double *u) {
+  const position_store *s = context;
+  memcpy(s->positions + ((sample - s->first) * s->observations + observation) * s->dim, u,
+         s->dim * sizeof *u);
+}
 
 static masga_status sample_trial(pool *scratch, masga_problem *p, backend *device,
                                  const tile_trial *t, tile_results *out, masga_error *error) {
   const size_t each = t->tiles * p->chain->wanted.observer.count;
-  *out = (tile_results){POOL_NEW(scratch, tile_span, t->index_count),
+  const size_t positions = t->tiles * TILE * t->base.span * p->chain->dim;
+  *out = (tile_results){POOL_NEW(scratch, tile_request, t->index_count),
                         POOL_NEW(scratch, difference, t->index_count * each * TILE),
-                        POOL_NEW(scratch, moments, t->index_count * each)};
+                        POOL_NEW(scratch, moments, t->index_count * each),
+                        POOL_NEW(scratch, double, t->index_count *positions),
+                        t->index_count * positions};
+  position_store *stores = POOL_RAW(scratch, position_store, t->index_count);
   if (scratch->failed)
     return out_of_memory(error);
   TRY(pack_tile_records(warped_of(p), false, error));
   TRY(pack_tile_records(warped_of(p), true, error));
   for (size_t i = 0; i < t->index_count; i++) {
-    tile_span *s = &out->spans[i];
-    *s = (tile_span){.first = t->first,
-                     .count = t->tiles,
-                     .out = out->blocks + i * each,
-                     .samples = out->samples + i * each * TILE};
-    if (!plan_tiles(warped_of(p), &t->base, t->indices[i], &s->plan))
+    tile_request *s = &out->requests[i];
+    stores[i] = (position_store){{store_position, &stores[i]},
+                                 out->positions + i * positions,
+                                 t->first * TILE,
+                                 t->base.span,
+                                 p->chain->dim};
+    *s = (tile_request){.first = t->first,
+                        .sink = &stores[i].sink,
+                        .count = t->tiles,
+                        .out = out->blocks + i * each,
+                        .samples = out->samples + i * each * TILE};
+    if (!plan_tiles(warped_of(p), &p->chain->wanted, &t->base, t->indices[i], &s->plan))
       return FAIL(error, MASGA_ERROR_USAGE, "an index is past the limits");
-    TRY(prepare_tiles(warped_of(p), &t->base, t->indices[i], t->precision == AS_CORRECTION, scratch,
-                      &s->plan, error));
+    TRY(prepare_tiles(warped_of(p), &p->chain->wanted, &t->base, t->indices[i],
+                      t->precision == AS_CORRECTION, scratch, &s->plan, error));
     s->plan.precise = t->precision != IN_SINGLE;
   }
-  TRY(p->chain->kind->engine->load(p->chain, device, error));
-  return device->sample_tiles(device, out->spans, t->index_count, &(pulse){0}, error);
+  TRY(p->chain->kind->engine->load(p->chain, &p->chain->wanted, device, error));
+  return device->sample_tiles(device, out->requests, t->index_count, &(pulse){0}, error);
 }
 
 /* Each observable is compared on the scale of its chains: its sd, or more in a heavy tail. */
@@ -111,7 +137,8 @@ static double compare_samples(const quantities *q, const tile_results both[2], s
     const moments own = block_moments(a, TILE, 1);
     worst = worse(worst, compare_moments(&both[0].blocks[at], &own, 1));
   }
-  return worst;
+  return worse(
+      worst, relative_difference(both[0].positions, both[1].positions, both->position_count, 1, 1));
 }
 
 masga_status compare_tiles(masga_problem *p, const tile_trial *t, double *worst,

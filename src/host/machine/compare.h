@@ -19,7 +19,7 @@ typedef struct {
   tile_precision precision;
 } tile_trial;
 
-/* Of every sample's path averages, and of their moments. */
+/* Of every sample's path averages and positions, and of their moments. */
 masga_status compare_tiles(masga_problem *p, const tile_trial *t, double *worst,
                            masga_error *error);
 

@@ -1,8 +1,8 @@
 /* Synthetic problems, for the self-test, the benchmark and the tests. */
 #pragma once
 
-#include "chain/langevin.h"
 #include "chain/warped.h"
+#include "paper/langevin.h"
 #include "run/problem.h"
 
 typedef struct {

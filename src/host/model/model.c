@@ -26,12 +26,11 @@ static masga_status regression_prior(pool *memory, model *m, masga_error *error)
 
 /* `pair` is NAME=LAW, and its law has been checked. */
 static masga_status apply_named_law(model *m, const char *pair, masga_error *error) {
-  const dispersion_rule *dispersion = dispersion_of(m);
   const size_t length = (size_t)(strrchr(pair, '=') - pair);
   prior_option law;
   parse_prior(pair + length + 1, &law);
   text known = {0};
-  for (size_t j = 0; j < m->data.width + (dispersion != NULL); j++) {
+  for (size_t j = 0; j < parameter_count(m); j++) {
     const char *name = parameter_name(m, j);
     if (strncmp(name, pair, length) != 0 || name[length]) {
       if (j < 10 || j == m->data.width)

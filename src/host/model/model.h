@@ -39,7 +39,17 @@ static inline const dispersion_rule *dispersion_of(const model *m) {
   return m->kind.family ? m->kind.family->dispersion : NULL;
 }
 
-/* Of a regression: the coefficients', and then the dispersion's. */
+/* A regression's parameters are its coefficients, and then its family's leading parameters. Those
+ * are positive, and are sampled through their logarithms. Other models have none. */
+static inline uint32_t leading_count(const model *m) {
+  return m->kind.family ? family_leading(m->kind.family->kind) : 0;
+}
+
+static inline size_t parameter_count(const model *m) {
+  return m->kind.parameters ? m->kind.parameters : m->data.width + leading_count(m);
+}
+
+/* Of a regression. */
 static inline const char *parameter_name(const model *m, size_t j) {
   return j < m->data.width ? m->data.columns[j].name : dispersion_of(m)->name;
 }

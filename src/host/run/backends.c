@@ -97,26 +97,26 @@ bool leave_gpu(masga_problem *p, const masga_error *why) {
   return true;
 }
 
-masga_status load_chain(masga_problem *p, masga_error *error) {
+masga_status load_chain(masga_problem *p, const quantities *wanted, masga_error *error) {
   const chain_engine *engine = p->chain->kind->engine;
   masga_error why;
   if (p->on_gpu)
     swap_devices(p);
-  if (p->other_device && engine->load(p->chain, p->other_device, &why) != MASGA_OK) {
+  if (p->other_device && engine->load(p->chain, wanted, p->other_device, &why) != MASGA_OK) {
     close_gpu(p);
     say_cpu(&p->options, &why);
   }
-  return engine->load(p->chain, p->device, error);
+  return engine->load(p->chain, wanted, p->device, error);
 }
 
-void choose_device(masga_problem *p, double planned_work) {
+void choose_device(masga_problem *p, const quantities *wanted, double planned_work) {
   const chain_engine *engine = p->chain->kind->engine;
   const bool worth_it = core_seconds(p->chain, planned_work) >= GPU_WORTH_SECONDS;
   masga_error why;
   if (worth_it && is_automatic(&p->options) && !p->gpu_tried) {
     p->gpu_tried = true;
     if (open_cuda(&p->options, &p->other_device, &why) != MASGA_OK ||
-        engine->load(p->chain, p->other_device, &why) != MASGA_OK) {
+        engine->load(p->chain, wanted, p->other_device, &why) != MASGA_OK) {
       close_gpu(p);
       say_cpu(&p->options, &why);
     }

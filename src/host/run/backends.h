@@ -9,11 +9,11 @@ masga_status open_backend(const masga_options *options, backend **out, masga_err
 /* The one on which a problem begins; for "auto", the CPU. */
 masga_status open_first_backend(const masga_options *options, backend **out, masga_error *error);
 
-/* Hands the problem's chain to every back end that is open. */
-masga_status load_chain(masga_problem *p, masga_error *error);
+/* Hands the problem's chain, and what it is to observe, to every back end that is open. */
+masga_status load_chain(masga_problem *p, const quantities *wanted, masga_error *error);
 
 /* Under "auto", moves to the GPU or back, by the row gradients that are planned in all. */
-void choose_device(masga_problem *p, double planned_work);
+void choose_device(masga_problem *p, const quantities *wanted, double planned_work);
 
 /* Under "auto", gives up a GPU that has failed, says so, and returns true. */
 bool leave_gpu(masga_problem *p, const masga_error *why);

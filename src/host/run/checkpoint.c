@@ -2,7 +2,7 @@
 
 #include "data/bytes.h"
 #include "estimator/stored.h"
-#include "run/format1.h"
+#include "paper/format1.h"
 #include "run/identity.h"
 #include "run/passes.h"
 #include "run/team.h"
@@ -41,6 +41,7 @@ static masga_status check_settings(const session *s, masga_error *error) {
 
 masga_status accept_checkpoint(session *s, masga_error *error) {
   archive *a = &s->stored;
+  const masga_problem *p = s->problem;
   uint64_t format;
   const char *fault = archive_open(a, &format);
   if (fault)
@@ -57,7 +58,8 @@ masga_status accept_checkpoint(session *s, masga_error *error) {
   if (format > 1)
     TRY(check_settings(s, error));
   else if (s->problem->options.model.priors_for.count ||
-           archive_count(a, "format1.settings", 0, UINT64_MAX) != format_1_settings(s->problem))
+           archive_count(a, "format1.settings", 0, UINT64_MAX) !=
+               format_1_settings(&p->options, &p->model, p->start, p->dim))
     return refuse_checkpoint(s, "was made with other settings", error);
   if (data != s->data_hash)
     return refuse_checkpoint(s, "was made from other data, or other columns of it", error);
@@ -94,11 +96,11 @@ masga_status restore_ledger(session *s, masga_error *error) {
   double eps = 0, rel_eps = 0;
   archive_doubles(a, "eps", &eps, 1);
   archive_doubles(a, "rel-eps", &rel_eps, 1);
-  TRY(transfer_ledger(a, &s->plan, &s->book, error));
+  TRY(transfer_ledger(a, &s->main.plan, &s->main.book, error));
   if (eps == asked->eps && rel_eps == asked->rel_eps)
-    transfer_further_rows(s, a);
+    TRY(transfer_further_rows(&s->further, a, error));
   else if (!a->damaged)
-    TRY(replan(&s->plan, &s->book,
+    TRY(replan(&s->main.plan, &s->main.book,
                asked->eps < eps || asked->rel_eps < rel_eps || !asked->eps != !eps, error));
   if (a->bytes.failed)
     return out_of_memory(error);
@@ -117,8 +119,8 @@ masga_status encode_checkpoint(session *s, archive *out, masga_error *error) {
   archive_doubles(out, "eps", &p->options.results.eps, 1);
   archive_doubles(out, "rel-eps", &p->options.results.rel_eps, 1);
   p->chain->kind->transfer(p->chain, out);
-  TRY(transfer_ledger(out, &s->plan, &s->book, error));
-  transfer_further_rows(s, out);
+  TRY(transfer_ledger(out, &s->main.plan, &s->main.book, error));
+  TRY(transfer_further_rows(&s->further, out, error));
   archive_end(out);
   return out->bytes.failed ? out_of_memory(error) : MASGA_OK;
 }

@@ -2,36 +2,35 @@
 #include "run/session.h"
 
 #include "chain/windows.h"
-#include "estimator/windows.h"
+#include "estimator/tiled/windows.h"
 
 static bool count_cost(const void *sampler, const base_level *base, const int index[AXES],
                        sample_cost *out) {
-  const chain *c = sampler;
+  const stage *t = sampler;
   level_facts facts;
-  if (!c->kind->engine->describe(c, base, index, &facts))
+  if (!t->chain->kind->engine->describe(t->chain, t->wanted, base, index, &facts))
     return false;
   *out = facts.cost;
   return true;
 }
 
-static void choose_axes(session *s) {
-  const masga_options *o = &s->problem->options;
+static void choose_axes(const masga_options *o, stage *t) {
   const bool single_level = o->method.estimator == METHOD_MC || o->method.estimator == METHOD_ULA;
-  const bool exact = s->problem->chain->gaussian_posterior;
-  const bool biased[AXES] = {!exact && closing_level(&s->plan, &s->plan.first_base) > 0, !exact,
-                             !o->method.steps && !s->problem->chain->starts_in_posterior};
+  const bool exact = t->chain->gaussian_posterior;
+  const bool biased[AXES] = {!exact && closing_level(&t->plan, &t->plan.first_base) > 0, !exact,
+                             !o->method.steps && !t->chain->starts_in_posterior};
   const bool refined[AXES] = {o->method.estimator != METHOD_AMLMC_STEP,
                               o->method.estimator != METHOD_AMLMC_BATCH, true};
   const bool open[AXES] = {!o->method.s0, !o->method.h0 && !o->method.steps, true};
   for (int axis = 0; axis < AXES; axis++) {
-    s->plan.summed[axis] = biased[axis] && refined[axis] && !single_level;
-    s->plan.tunable[axis] = biased[axis] && open[axis];
-    s->uncontrolled[axis] = biased[axis] && !s->plan.summed[axis];
+    t->plan.summed[axis] = biased[axis] && refined[axis] && !single_level;
+    t->plan.tunable[axis] = biased[axis] && open[axis];
+    t->uncontrolled[axis] = biased[axis] && !t->plan.summed[axis];
   }
 }
 
-static goal make_goal(const masga_problem *p, uint32_t number, statistic *read, const char *name) {
-  const quantities *q = &p->chain->wanted;
+static goal make_goal(const masga_problem *p, const quantities *q, uint32_t number, statistic *read,
+                      const char *name) {
   const observable *f = &q->observer.observables[number];
   const result_settings *asked = &p->options.results;
   goal g = {.read = read,
@@ -59,13 +58,13 @@ static void attach_window(const quantities *q, const wanted_result *r, window *w
 }
 
 /* After the results come goals that the user does not see: see HIDDEN_REL_EPS. */
-static size_t list_goals(const masga_problem *p, window *windows, goal *goals) {
-  const quantities *q = &p->chain->wanted;
+static size_t list_goals(const masga_problem *p, const quantities *q, window *windows,
+                         goal *goals) {
   bool listed[2] = {false, false};
   size_t count = 0;
   for (const wanted_result *r = q->results; r < q->results + q->result_count; r++) {
     goal *g = &goals[count++];
-    *g = make_goal(p, r->observable, r->read, r->name);
+    *g = make_goal(p, q, r->observable, r->read, r->name);
     g->least_samples = r->least_samples;
     g->bounded |= r->out_of_reach;
     if (r->window)
@@ -77,7 +76,7 @@ static size_t list_goals(const masga_problem *p, window *windows, goal *goals) {
   for (int sd = 0; needed && sd < 2; sd++) {
     for (uint32_t j = 0; !listed[sd] && j < q->parameters; j++) {
       goal *g = &goals[count++];
-      *g = make_goal(p, j, sd ? read_sd : read_mean, p->names[j]);
+      *g = make_goal(p, q, j, sd ? read_sd : read_mean, p->names[j]);
       g->least_scale = fmax(g->least_scale, g->eps);
       g->eps = 0;
       g->rel_eps = fmax(p->options.results.rel_eps, HIDDEN_REL_EPS);
@@ -86,20 +85,19 @@ static size_t list_goals(const masga_problem *p, window *windows, goal *goals) {
   return count;
 }
 
-masga_status describe_study(session *s, masga_error *error) {
-  const masga_problem *p = s->problem;
+masga_status describe_study(const masga_problem *p, stage *t, masga_error *error) {
   const masga_options *o = &p->options;
   const chain_kind *kind = p->chain->kind;
-  goal *goals =
-      POOL_NEW(&s->memory, goal, p->chain->wanted.result_count + 2 * p->chain->wanted.parameters);
-  const size_t window_count = p->chain->wanted.observer.windows;
-  window *windows = pool_copy(&s->memory, p->chain->wanted.windows, window_count, sizeof *windows);
-  if (s->memory.failed)
+  goal *goals = POOL_NEW(&t->memory, goal, t->wanted->result_count + 2 * t->wanted->parameters);
+  const size_t window_count = t->wanted->observer.windows;
+  window *windows = pool_copy(&t->memory, t->wanted->windows, window_count, sizeof *windows);
+  if (t->memory.failed)
     return out_of_memory(error);
-  s->plan = (study){.goals = goals,
-                    .goal_count = list_goals(p, windows, goals),
-                    .observables = p->chain->wanted.observer.count,
-                    .watched = p->chain->wanted.parameters,
+  t->plan = (study){.kind = kind->engine->study,
+                    .goals = goals,
+                    .goal_count = list_goals(p, t->wanted, windows, goals),
+                    .observables = t->wanted->observer.count,
+                    .watched = t->wanted->parameters,
                     .watched_names = p->names,
                     .rows = p->chain->rows,
                     .loosest_coupling = kind->loosest_coupling,
@@ -109,7 +107,7 @@ masga_status describe_study(session *s, masga_error *error) {
                     .corrected = kind->engine->corrections ? kind->engine->corrections(p->chain)
                                                            : CORRECT_NONE,
                     .rounding = kind->engine->rounding_bias(p->chain),
-                    .light_tails = !p->model.diffusion && !dispersion_of(&p->model) &&
+                    .light_tails = !p->model.diffusion && !leading_count(&p->model) &&
                                    !count_laws(&p->model.prior, PRIOR_STUDENT),
                     .square = o->method.index_set == INDEX_SET_SQUARE,
                     .unbiased = o->method.estimator == METHOD_UNBIASED,
@@ -120,11 +118,11 @@ masga_status describe_study(session *s, masga_error *error) {
                     .time_limited = o->max_time > 0,
                     .seed = o->method.seed,
                     .cost = count_cost,
-                    .sampler = p->chain};
-  TRY(kind->engine->first_base(p->chain, &s->plan.first_base, error));
-  choose_axes(s);
-  TRY(ledger_create(&s->book, s->plan.first_base, error));
-  s->book.windows = windows;
-  s->book.window_count = window_count;
+                    .sampler = t};
+  TRY(kind->engine->first_base(p->chain, &t->plan.first_base, error));
+  choose_axes(o, t);
+  TRY(ledger_create(&t->book, t->plan.first_base, error));
+  t->book.windows = windows;
+  t->book.window_count = window_count;
   return MASGA_OK;
 }

@@ -17,21 +17,21 @@ typedef struct {
 static void save(session *s, saver *file) {
   const bool worked = file->failure.status == MASGA_OK;
   const double began = clock_seconds();
-  file->failure.status = outside_pass(s, save_checkpoint, &file->failure);
+  file->failure.status = save_checkpoint(s, &file->failure);
   if (worked && file->failure.status != MASGA_OK)
     notify(&s->problem->options, file->failure.message);
   file->due = clock_seconds() + fmax(CHECKPOINT_SECONDS, (clock_seconds() - began) / SAVING_SHARE);
 }
 
-static masga_status drive(session *s, saver *file, verdict *v, masga_error *error) {
+static masga_status drive(session *s, stage *t, saver *file, verdict *v, masga_error *error) {
   *v = (verdict){VERDICT_CONTINUE, 0, ""};
   while (v->kind == VERDICT_CONTINUE && s->stopped == RUNNING) {
-    if (work_pending(&s->book) == 0) {
-      TRY(decide(&s->plan, &s->book, v, error));
+    if (work_pending(&t->book) == 0) {
+      TRY(decide(&t->plan, &t->book, v, error));
       s->planned_work = v->planned_work;
       continue;
     }
-    TRY(sample_wave(s, error));
+    TRY(sample_wave(s, t, error));
     if (s->problem->options.checkpoint && clock_seconds() >= file->due)
       save(s, file);
   }
@@ -41,22 +41,25 @@ static masga_status drive(session *s, saver *file, verdict *v, masga_error *erro
 static masga_status estimate(session *s, void *result, masga_error *error) {
   const masga_options *o = &s->problem->options;
   saver file = {.due = -INFINITY};
-  if (s->book.count) {
+  if (s->main.book.count) {
     char line[512];
     snprintf(line, sizeof line, "resuming from the checkpoint, which holds %.3g row gradients",
              gradients_so_far(s));
     notify(o, line);
   } else {
-    TRY(open_pilot(&s->plan, &s->book, error));
+    TRY(open_pilot(&s->main.plan, &s->main.book, error));
   }
   verdict v;
-  TRY(drive(s, &file, &v, error));
-  for (bool opened = true; opened && v.kind == VERDICT_CONVERGED;) {
-    TRY(open_pass(s, &opened, error));
-    if (opened) {
-      TRY(drive(s, &file, &v, error));
-      TRY(close_pass(s, &v, error));
-    }
+  TRY(drive(s, &s->main, &file, &v, error));
+  while (v.kind == VERDICT_CONVERGED) {
+    pass_state state;
+    TRY(open_pass(s, &state, error));
+    if (state == PASS_DAMAGED)
+      return refuse_checkpoint(s, "is damaged", error);
+    if (state == PASSES_DONE)
+      break;
+    TRY(drive(s, &s->further.pass, &file, &v, error));
+    TRY(close_pass(s, &v, error));
   }
   if (o->checkpoint && !s->problem->chain->cut_short)
     save(s, &file);

@@ -1,11 +1,8 @@
 /* What a checkpoint must share with the run that resumes it, and ranks with each other. */
 #pragma once
 
+#include "base/hash.h"
 #include "run/problem.h"
-
-/* Checkpoints store these hashes, so the function never changes. `numbers` may be NULL. */
-uint64_t hash_numbers(uint64_t hash, const double *numbers, size_t count);
-uint64_t hash_text(uint64_t hash, const char *letters);
 
 /* Of the design, the target, the weights, the offsets and the rows to predict. */
 uint64_t hash_data(const masga_problem *p);

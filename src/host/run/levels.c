@@ -6,12 +6,13 @@ static masga_status add_listed(session *s, masga_error *error) {
   for (size_t i = 0; i < listed->count; i++) {
     const int *index = listed->items[i];
     level *l;
-    TRY(add_level(&s->book, &s->plan, index, &l, error));
-    if (!l && index[BATCH] > closing_level(&s->plan, &s->book.base))
+    TRY(add_level(&s->main.book, &s->main.plan, index, &l, error));
+    if (!l && index[BATCH] > closing_level(&s->main.plan, &s->main.book.base))
       return FAIL(error, MASGA_ERROR_USAGE,
                   "--index %d,%d: the batch axis ends at level %d, where the gradient of all %u "
                   "rows is exact",
-                  index[BATCH], index[STEP], closing_level(&s->plan, &s->book.base), s->plan.rows);
+                  index[BATCH], index[STEP], closing_level(&s->main.plan, &s->main.book.base),
+                  s->main.plan.rows);
     if (!l)
       return FAIL(error, MASGA_ERROR_USAGE,
                   "--index %d,%d,%d is past the limits on steps and rows in one sample",
@@ -24,15 +25,16 @@ static masga_status add_listed(session *s, masga_error *error) {
 static masga_status add_all(session *s, masga_error *error) {
   int top[AXES];
   for (int axis = 0; axis < AXES; axis++)
-    top[axis] = s->plan.summed[axis] ? (int)s->problem->options.max_level : 0;
-  top[BATCH] = (int)smaller((size_t)top[BATCH], (size_t)closing_level(&s->plan, &s->book.base));
+    top[axis] = s->main.plan.summed[axis] ? (int)s->problem->options.max_level : 0;
+  top[BATCH] =
+      (int)smaller((size_t)top[BATCH], (size_t)closing_level(&s->main.plan, &s->main.book.base));
   const int square = (top[BATCH] + 1) * (top[STEP] + 1);
   for (int k = 0; k < square + top[HORIZON]; k++) {
     const int index[AXES] = {k < square ? k % (top[BATCH] + 1) : 0,
                              k < square ? k / (top[BATCH] + 1) : 0,
                              k < square ? 0 : k - square + 1};
     level *l;
-    TRY(add_level(&s->book, &s->plan, index, &l, error));
+    TRY(add_level(&s->main.book, &s->main.plan, index, &l, error));
     if (!l)
       return FAIL(error, MASGA_ERROR_USAGE,
                   "index %d,%d,%d is past the limits on steps and rows in one sample; give a "
@@ -50,13 +52,13 @@ static masga_status tabulate(session *s, void *result, masga_error *error) {
     return FAIL(error, MASGA_ERROR_USAGE, "give --index or --max-level, not both");
   TRY(choose_base(s, error));
   TRY(o->indices.count ? add_listed(s, error) : add_all(s, error));
-  s->book.phase = PHASE_MAIN;
-  for (size_t i = 0; i < s->book.count; i++)
-    s->fixed_work += (double)o->samples * s->book.levels[i].cost.work;
+  s->main.book.phase = PHASE_MAIN;
+  for (size_t i = 0; i < s->main.book.count; i++)
+    s->fixed_work += (double)o->samples * s->main.book.levels[i].cost.work;
   s->planned_work = s->fixed_work;
-  for (level *l = s->book.levels; l < s->book.levels + s->book.count; l++) {
-    l->planned = round_up(o->samples, larger(s->plan.tile, 1));
-    TRY(sample_as_planned(s, error));
+  for (level *l = s->main.book.levels; l < s->main.book.levels + s->main.book.count; l++) {
+    l->planned = round_up(o->samples, larger(s->main.plan.tile, 1));
+    TRY(sample_as_planned(s, &s->main, error));
   }
   return summarise_levels(s, result, error);
 }

@@ -11,22 +11,18 @@
 
 masga_status list_further_rows(session *s, masga_error *error);
 
-/* Puts the next pass in the session, in place of the parameters' study, if any row is left. */
-masga_status open_pass(session *s, bool *opened, masga_error *error);
+/* Makes the next pass, or restores it from the checkpoint, if any row is left. */
+typedef enum { PASS_OPEN, PASSES_DONE, PASS_DAMAGED } pass_state;
+masga_status open_pass(session *s, pass_state *state, masga_error *error);
 
-/* Takes the answers that the pass has, and puts the parameters' study back. Unless it has
- * converged, it is kept for the checkpoint. */
+/* Takes the answers that the pass has. Unless it has converged, it is kept for the checkpoint. */
 masga_status close_pass(session *s, const verdict *v, masga_error *error);
 
 /* After a run that has not converged, gives the rows without an answer the fit's values. */
 masga_status answer_the_rest(session *s, masga_error *error);
 
-/* Runs `work` with the parameters' study in the session, and any open pass ready to be stored. */
-masga_status outside_pass(session *s, masga_status (*work)(session *s, masga_error *error),
-                          masga_error *error);
-
 /* To or from a checkpoint. */
-void transfer_further_rows(session *s, archive *a);
+masga_status transfer_further_rows(further_rows *f, archive *a, masga_error *error);
 
 double gradients_so_far(const session *s);
-void release_further_rows(session *s);
+void release_further_rows(further_rows *f);

@@ -102,18 +102,19 @@ static masga_status name_coefficients(masga_problem *p, size_t count, char prefi
   return p->memory.failed ? out_of_memory(error) : MASGA_OK;
 }
 
-static masga_status check_dispersion(const model *m, masga_error *error) {
-  const dispersion_rule *rule = dispersion_of(m);
-  if (rule && m->data.width == MAX_DIM)
-    return FAIL(error, MASGA_ERROR_INPUT, "with '%s', the limit is %d coefficients", rule->name,
-                MAX_DIM - 1);
-  for (size_t j = 0; rule && j < m->data.width; j++)
-    if (!strcmp(m->data.columns[j].name, rule->name))
-      return FAIL(
-          error, MASGA_ERROR_INPUT,
-          "a column is named '%s', like the model's own parameter. Rename it, or write I(%s) "
-          "in a --formula",
-          rule->name, rule->name);
+static masga_status check_leading(const model *m, masga_error *error) {
+  for (size_t k = m->data.width; k < m->data.width + leading_count(m); k++) {
+    const char *name = parameter_name(m, k);
+    if (k == MAX_DIM)
+      return FAIL(error, MASGA_ERROR_INPUT, "with '%s', the limit is %u coefficients", name,
+                  MAX_DIM - leading_count(m));
+    for (size_t j = 0; j < m->data.width; j++)
+      if (!strcmp(m->data.columns[j].name, name))
+        return FAIL(error, MASGA_ERROR_INPUT,
+                    "a column is named '%s', like the model's own parameter. Rename it, or write "
+                    "I(%s) in a --formula",
+                    name, name);
+  }
   return MASGA_OK;
 }
 
@@ -143,9 +144,8 @@ static masga_status assemble(masga_problem *p, const masga_data *data, const mas
     TRY(apply_design(&p->model.data, predict, &request, &p->predict, &p->warnings, error));
   }
   p->read_seconds = clock_seconds() - began + data->seconds + (predict ? predict->seconds : 0);
-  p->dim = kind->parameters ? kind->parameters
-                            : p->model.data.width + (dispersion_of(&p->model) != NULL);
-  TRY(check_dispersion(&p->model, error));
+  p->dim = parameter_count(&p->model);
+  TRY(check_leading(&p->model, error));
   TRY(choose_prior(&p->memory, &p->model, error));
   TRY(choose_chain(p, "estimate", NULL, error));
   TRY(name_coefficients(p, p->dim, kind->parameters ? 'x' : 0, error));

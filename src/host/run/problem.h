@@ -3,7 +3,7 @@
 #include "chain/chain.h"
 #include "options/options.h"
 
-/* A chain that can be redirected observes only so many rows to predict along with its parameters.
+/* A chain that can take passes observes only so many rows to predict along with its parameters.
  */
 enum { FIRST_ROWS = 128 };
 
@@ -38,6 +38,9 @@ struct masga_problem {
  * options and the command, and "" to the rule of the first release. */
 masga_status choose_chain(masga_problem *p, const char *command, const char *name,
                           masga_error *error);
+
+/* NULL only before choose_chain has accepted the options. */
+const chain_kind *chain_in_force(const masga_problem *p);
 
 /* Makes the chain in force, from the fit in `stored` if that is not NULL. */
 masga_status prepare_chain(masga_problem *p, archive *stored, pulse *beat, masga_error *error);

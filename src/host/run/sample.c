@@ -12,7 +12,7 @@ static masga_status run_chains(session *s, void *out, masga_error *error) {
   double *points = out;
   masga_problem *p = s->problem;
   const chain_engine *engine = p->chain->kind->engine;
-  const base_level *base = &s->book.base;
+  const base_level *base = &s->main.book.base;
   masga_error unused;
   if (masga_check_command(&p->options, s->command, &unused) != MASGA_OK)
     notify(&p->options, unused.message);
@@ -24,8 +24,8 @@ static masga_status run_chains(session *s, void *out, masga_error *error) {
            base->steps, base->step_size, base->batch);
   notify(&p->options, line);
   level_facts facts;
-  if (engine->describe(p->chain, base, (int[AXES]){0}, &facts))
-    choose_device(p, (double)p->options.samples * facts.cost.work);
+  if (engine->describe(p->chain, s->main.wanted, base, (int[AXES]){0}, &facts))
+    choose_device(p, s->main.wanted, (double)p->options.samples * facts.cost.work);
   masga_error why;
   for (masga_status status;
        s->stopped == RUNNING &&

@@ -38,14 +38,15 @@ static void report_progress(session *s, double now) {
       hooks->progress(hooks->progress_user, &(masga_progress){"fit", now - s->began, NAN, 0});
     return;
   }
-  const double left = fmax(s->planned_work - work_done(&s->book), work_pending(&s->book));
+  const ledger *book = s->further.pass.chain ? &s->further.pass.book : &s->main.book;
+  const double left = fmax(s->planned_work - work_done(book), work_pending(book));
   /* Until a wave has ended, all that is known of the speed is how long the first is taking. */
-  const double first_wave = fmax(s->wave_work, s->book.count ? 16 * s->book.levels->cost.work : 0);
+  const double first_wave = fmax(s->wave_work, book->count ? 16 * book->levels->cost.work : 0);
   const double seconds =
       left * (s->work > 0 ? s->work_seconds / s->work : (now - s->began) / first_wave);
   if (now - s->began > 1 && seconds > fmax(LONG_RUN_SECONDS, 4 * s->announced))
     announce_long_run(s, seconds);
-  const bool pilot = s->book.phase == PHASE_PILOT;
+  const bool pilot = book->phase == PHASE_PILOT;
   const masga_progress progress = {pilot ? "pilot" : "sample", now - s->began,
                                    pilot || !s->work ? NAN : seconds, gradients_so_far(s)};
   if (hooks->progress)
@@ -77,9 +78,8 @@ static masga_status begin(session *s, masga_error *error) {
   const bool shared = strcmp(s->command, "sample") != 0;
   if (shared)
     TRY(open_checkpoint(s, error));
-  /* Only the warped chain has anything to give if its fit is cut short. */
   const double limit = p->options.max_time;
-  if (limit && p->options.method.chain == CHAIN_WARPED)
+  if (limit && chain_in_force(p)->abilities & CAN_STAND_IN_WITH_FIT)
     s->deadline = s->began + fmax(limit - p->read_seconds, MOMENT_SECONDS);
   TRY(prepare_chain(p, stored_fit(s), &s->beat, error));
   if (!p->chain)
@@ -92,7 +92,8 @@ static masga_status begin(session *s, masga_error *error) {
   s->began = clock_seconds();
   s->deadline =
       limit ? s->began + fmax(limit - p->read_seconds - p->fit_seconds, MOMENT_SECONDS) : INFINITY;
-  TRY(describe_study(s, error));
+  s->main = (stage){.chain = p->chain, .wanted = &p->chain->wanted};
+  TRY(describe_study(p, &s->main, error));
   TRY(list_further_rows(s, error));
   return s->stored.reading ? restore_ledger(s, error) : MASGA_OK;
 }
@@ -112,31 +113,30 @@ masga_status in_session(masga_problem *problem, const char *command, session_bod
   if (status == MASGA_OK)
     status = body(&s, context, error);
   scope_leave(entered);
-  release_further_rows(&s);
-  pool_free(&s.book.memory);
-  pool_free(&s.memory);
+  release_further_rows(&s.further);
+  release_stage(&s.main);
   return status;
 }
 
-masga_status sample_as_planned(session *s, masga_error *error) {
-  while (work_pending(&s->book) > 0 && s->stopped == RUNNING)
-    TRY(sample_wave(s, error));
+masga_status sample_as_planned(session *s, stage *t, masga_error *error) {
+  while (work_pending(&t->book) > 0 && s->stopped == RUNNING)
+    TRY(sample_wave(s, t, error));
   return MASGA_OK;
 }
 
 masga_status choose_base(session *s, masga_error *error) {
-  const study *plan = &s->plan;
+  const study *plan = &s->main.plan;
   if (!plan->tunable[BATCH] && !plan->tunable[STEP] && !plan->tunable[HORIZON])
     return MASGA_OK;
   verdict v = {VERDICT_CONTINUE, 0, ""};
-  TRY(open_pilot(plan, &s->book, error));
-  while (s->book.phase == PHASE_PILOT && v.kind == VERDICT_CONTINUE && s->stopped == RUNNING) {
-    TRY(sample_as_planned(s, error));
+  TRY(open_pilot(plan, &s->main.book, error));
+  while (s->main.book.phase == PHASE_PILOT && v.kind == VERDICT_CONTINUE && s->stopped == RUNNING) {
+    TRY(sample_as_planned(s, &s->main, error));
     if (s->stopped == RUNNING)
-      TRY(decide(plan, &s->book, &v, error));
+      TRY(decide(plan, &s->main.book, &v, error));
   }
   if (v.kind == VERDICT_FAILED)
     notify(&s->problem->options, v.reason);
-  restart_ledger(&s->book, s->book.base);
+  restart_ledger(&s->main.book, s->main.book.base);
   return MASGA_OK;
 }

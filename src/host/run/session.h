@@ -15,38 +15,36 @@ typedef struct {
   double out_of_reach; /* its tail is */
 } answer;
 
-/* A chain's observables, and the study of them. */
+/* Some quantities of a chain, and the study of them. It stays where it was described. */
 typedef struct {
+  pool memory;
   chain *chain;
+  const quantities *wanted;
   study plan;
   ledger book;
-  pool memory;
+  bool uncontrolled[AXES]; /* the method leaves this bias in the result */
 } stage;
 
 /* The rows to predict that follow the first ones. passes.h says how they are estimated. */
 typedef struct {
   pool memory;
   size_t count;
-  result_settings results;
+  int_list quantities;
   answer *answers; /* by quantity, and then by row */
   uint8_t *tries;  /* by row: the passes that have left it open */
-  double spent[2]; /* rows drawn and row gradients */
+  double spent[2]; /* rows drawn and row gradients, by the passes that are not open */
   archive ledger;  /* of the pass that is open, as it was last saved */
-  /* While a pass is open: its rows, and the stage that it has displaced from the session. */
-  new_rows rows;
-  size_t *numbers;
-  stage displaced;
+  /* While a pass is open, and so has a chain: */
+  stage pass;
+  size_t *numbers, rows; /* of its rows */
 } further_rows;
 
 typedef struct {
-  pool memory;
   masga_problem *problem;
   const char *command;
   archive stored; /* the checkpoint, while the run is being restored from it */
   bool fitting;
-  study plan;
-  bool uncontrolled[AXES]; /* the method leaves this bias in the result */
-  ledger book;
+  stage main; /* of the parameters, and the first rows to predict */
   further_rows further;
   pulse beat;
   stop_cause stopped;
@@ -65,20 +63,26 @@ typedef masga_status session_body(session *s, void *context, masga_error *error)
 masga_status in_session(masga_problem *problem, const char *command, session_body *body,
                         void *context, masga_error *error);
 
-/* Turns the options into a study, and opens its ledger. */
-masga_status describe_study(session *s, masga_error *error);
+/* Turns the options into a study of the stage's quantities, and opens its ledger. */
+masga_status describe_study(const masga_problem *p, stage *out, masga_error *error);
+
+static inline void release_stage(stage *t) {
+  pool_free(&t->book.memory);
+  pool_free(&t->memory);
+  *t = (stage){0};
+}
 
 /* By result, in the assessment's memory; NULL if that ran out. */
-answer *find_answers(const session *s, assessment *a, bool converged);
+answer *find_answers(const stage *t, assessment *a, bool converged);
 
 /* By result: what the fit alone says, or NaN. NULL if memory ran out. */
-double *fitted_values(const session *s, pool *memory);
+double *fitted_values(const stage *t, pool *memory);
 
 /* Takes a fraction of a second's worth of the pending samples, from every level in proportion. */
-masga_status sample_wave(session *s, masga_error *error);
+masga_status sample_wave(session *s, stage *t, masga_error *error);
 
 /* Samples until every planned sample is in, or the session is stopped. */
-masga_status sample_as_planned(session *s, masga_error *error);
+masga_status sample_as_planned(session *s, stage *t, masga_error *error);
 
 /* Runs the pilot, if any part of the base level was left open, and leaves the ledger empty. */
 masga_status choose_base(session *s, masga_error *error);

@@ -122,7 +122,7 @@ static void record_priors(const masga_problem *p, masga_result *r) {
 void record_settings(const session *s, masga_result *r) {
   const masga_problem *p = s->problem;
   const masga_options *o = &p->options;
-  const base_level *base = &s->book.base;
+  const base_level *base = &s->main.book.base;
   add_text(r, "version", masga_version());
   record_model(p, r);
   record_priors(p, r);
@@ -133,10 +133,12 @@ void record_settings(const session *s, masga_result *r) {
   add_word(r, "method", "method", o->method.estimator);
   add_word(r, "index_set", "index-set", o->method.index_set);
   add_number(r, "h0", CONFIG_NUMBER, base->step_size);
-  add_number(r, "s0", CONFIG_COUNT, s->plan.rows ? fmin(base->batch, s->plan.rows) : base->batch);
+  add_number(r, "s0", CONFIG_COUNT,
+             s->main.plan.rows ? fmin(base->batch, s->main.plan.rows) : base->batch);
   add_number(r, "steps", CONFIG_COUNT, base->steps);
   add_number(r, "span", CONFIG_COUNT, base->span ? (double)base->span : NAN);
-  add_number(r, "warps", CONFIG_COUNT, s->plan.tile ? (double)p->chain->warps : NAN);
+  add_number(r, "warps", CONFIG_COUNT,
+             o->method.chain == CHAIN_WARPED ? (double)p->chain->warps : NAN);
   add_number(r, "fixed_horizon", CONFIG_SWITCH, o->method.steps > 0);
   add_text(r, "start",
            o->method.start            ? o->method.start

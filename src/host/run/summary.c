@@ -33,19 +33,20 @@ static double telescoping_check(const ledger *book, const level *l, uint32_t num
 
 /* `totals` is scratch. The first goal is read as if the level's finest chain were all there is. */
 static level_summary summarise_level(const session *s, const level *l, total *totals) {
-  for (size_t k = 0; k < s->plan.observables; k++) {
+  for (size_t k = 0; k < s->main.plan.observables; k++) {
     const double variance = l->sums[k].fine_m2 / fmax(l->sums[k].count - 1, 1);
     totals[k] = (total){l->sums[k].fine_mean, variance, sqrt(variance)};
-    if (s->plan.tile) { /* the variance of a path average is not the chain's, which the fit gives */
+    if (s->main.book.base
+            .span) { /* the variance of a path average is not the chain's, which the fit gives */
       totals[k].scale = s->problem->chain->wanted.rough_sd[k];
       totals[k].variance = totals[k].scale * totals[k].scale;
     }
   }
-  const reading fine = s->plan.goals->read(s->plan.goals, totals);
+  const reading fine = s->main.plan.goals->read(s->main.plan.goals, totals);
   const term t = level_term(&l->sums[fine.form.observable], fine.form);
   const chain *c = s->problem->chain;
   level_facts facts;
-  c->kind->engine->describe(c, &s->book.base, l->index, &facts);
+  c->kind->engine->describe(c, s->main.wanted, &s->main.book.base, l->index, &facts);
   return (level_summary){
       .index = {l->index[BATCH], l->index[STEP], l->index[HORIZON]},
       .samples = t.samples,
@@ -53,9 +54,10 @@ static level_summary summarise_level(const session *s, const level *l, total *to
       .variance = t.variance,
       .kurtosis = t.kurtosis,
       .fine_mean = fine.value,
-      .fine_variance = s->plan.tile ? l->sums[fine.form.observable].fine_m2 / fmax(t.samples - 1, 1)
-                                    : fine.draw_variance,
-      .check = telescoping_check(&s->book, l, fine.form.observable),
+      .fine_variance = s->main.book.base.span
+                           ? l->sums[fine.form.observable].fine_m2 / fmax(t.samples - 1, 1)
+                           : fine.draw_variance,
+      .check = telescoping_check(&s->main.book, l, fine.form.observable),
       .cost = l->cost.rows,
       .seconds = l->seconds,
       .precise = facts.precise,
@@ -87,7 +89,7 @@ static axis_rates fit_rates(const masga_result *r, int axis) {
 
 static void warn_of_scope(const session *s, masga_result *r) {
   const masga_options *o = &s->problem->options;
-  const base_level *base = &s->book.base;
+  const base_level *base = &s->main.book.base;
   char method[WORD_SIZE];
   option_word("method", o->method.estimator, method);
   if (o->method.steps)
@@ -103,7 +105,7 @@ static void warn_of_scope(const session *s, masga_result *r) {
              o->method.temperature);
   for (int axis = 0; axis < AXES; axis++) {
     r->uncontrolled[axis] =
-        s->uncontrolled[axis] && (axis != BATCH || closing_level(&s->plan, base) > 0);
+        s->main.uncontrolled[axis] && (axis != BATCH || closing_level(&s->main.plan, base) > 0);
     if (r->uncontrolled[axis])
       add_note(&r->warnings,
                "--method %s leaves the bias of the %s (%g) uncontrolled: the errors shown do not "
@@ -112,7 +114,7 @@ static void warn_of_scope(const session *s, masga_result *r) {
                axis == BATCH  ? base->batch
                : axis == STEP ? base->step_size
                               : base->steps * base->step_size);
-    if (s->book.slow_axes >> axis & 1)
+    if (s->main.book.slow_axes >> axis & 1)
       add_note(&r->warnings,
                "the variance along the %s axis falls too slowly (beta <= 1.5) for the unbiased "
                "estimator to have finite variance, so its error is unreliable",
@@ -128,22 +130,23 @@ static const char *remedy(const masga_options *o) {
 }
 
 static void warn_of_hard_columns(const session *s, masga_result *r) {
-  const base_level *base = &s->book.base, *first = &s->plan.first_base;
+  const base_level *base = &s->main.book.base, *first = &s->main.plan.first_base;
   const double finer = first->step_size / base->step_size;
   const double longer = base->steps * base->step_size / (first->steps * first->step_size);
-  const char *const *names = s->plan.watched_names;
-  if (!s->problem->chain->kind->whitened || !s->plan.summed[STEP] || !s->plan.summed[HORIZON])
+  const char *const *names = s->main.plan.watched_names;
+  if (!s->problem->chain->kind->whitened || !s->main.plan.summed[STEP] ||
+      !s->main.plan.summed[HORIZON])
     return;
   if (finer >= 16)
     add_note(&r->warnings,
              "'%s' is stiff: the step had to be %.0f times smaller than usual. %s would make the "
              "run faster",
-             names[s->book.hardest[STEP]], finer, remedy(&s->problem->options));
+             names[s->main.book.hardest[STEP]], finer, remedy(&s->problem->options));
   if (longer >= 8)
     add_note(&r->warnings,
              "'%s' mixes slowly: the horizon had to be %.0f times longer than usual. %s would make "
              "the run faster",
-             names[s->book.hardest[HORIZON]], longer, remedy(&s->problem->options));
+             names[s->main.book.hardest[HORIZON]], longer, remedy(&s->problem->options));
 }
 
 static masga_result *summarise(const session *s) {
@@ -166,7 +169,7 @@ static masga_result *summarise(const session *s) {
   r->event = p->model.data.event ? pool_format(memory, "%s", p->model.data.event) : NULL;
   r->rows = p->model.data.table_rows;
   r->dropped = p->model.data.dropped;
-  r->coefficients = p->dim - (dispersion_of(&p->model) != NULL);
+  r->coefficients = p->dim - leading_count(&p->model);
   r->exponentiated = p->options.results.exponentiate;
   char choice_text[WORD_SIZE];
   r->first_estimate = pool_format(
@@ -175,21 +178,21 @@ static masga_result *summarise(const session *s) {
       quantity_word(p->chain->wanted.results->quantity, choice_text),
       p->chain->wanted.results->name);
   r->posterior = !p->options.method.steps && p->options.method.temperature == 1;
-  r->rows_drawn = rows_spent(&s->book) + s->further.spent[0];
-  r->row_gradients = gradients_spent(&s->book) + s->further.spent[1];
+  r->rows_drawn = rows_spent(&s->main.book) + s->further.spent[0];
+  r->row_gradients = gradients_spent(&s->main.book) + s->further.spent[1];
   r->read_seconds = p->read_seconds;
   r->fit_seconds = p->fit_seconds;
 
   r->sample_seconds = clock_seconds() - s->began;
-  r->levels = POOL_NEW(memory, level_summary, s->book.count);
-  r->corrections = POOL_NEW(memory, level_summary, s->book.count);
-  total *totals = POOL_NEW(memory, total, s->plan.observables);
-  for (size_t i = 0; !memory->failed && i < s->book.count; i++)
-    if (samples_taken(&s->book.levels[i]) && s->book.levels[i].correction)
-      r->corrections[r->correction_count++] = summarise_level(s, &s->book.levels[i], totals);
-    else if (samples_taken(&s->book.levels[i]))
-      r->levels[r->level_count++] = summarise_level(s, &s->book.levels[i], totals);
-  const expected_rates *expected = rates_at(&s->plan, &s->book.base);
+  r->levels = POOL_NEW(memory, level_summary, s->main.book.count);
+  r->corrections = POOL_NEW(memory, level_summary, s->main.book.count);
+  total *totals = POOL_NEW(memory, total, s->main.plan.observables);
+  for (size_t i = 0; !memory->failed && i < s->main.book.count; i++)
+    if (samples_taken(&s->main.book.levels[i]) && s->main.book.levels[i].correction)
+      r->corrections[r->correction_count++] = summarise_level(s, &s->main.book.levels[i], totals);
+    else if (samples_taken(&s->main.book.levels[i]))
+      r->levels[r->level_count++] = summarise_level(s, &s->main.book.levels[i], totals);
+  const expected_rates *expected = rates_at(&s->main.plan, &s->main.book.base);
   for (int axis = 0; r->levels && axis < AXES; axis++) {
     r->rates[axis] = fit_rates(r, axis);
     r->theory[axis] = (axis_rates){-log2(expected->mean[axis]), -log2(expected->variance[axis]), 1};
@@ -248,8 +251,8 @@ static void list_estimates(const session *s, const answer *answers, masga_result
   const further_rows *further = &s->further;
   const answer *next = further->answers;
   r->estimates = POOL_NEW(&r->memory, estimate_summary,
-                          q->result_count + further->count * further->results.quantities.count);
-  const double *fitted = fitted_values(s, &r->memory);
+                          q->result_count + further->count * further->quantities.count);
+  const double *fitted = fitted_values(&s->main, &r->memory);
   for (size_t k = 0; r->estimates && fitted && k < q->result_count; k++) {
     const int quantity = q->results[k].quantity;
     const char *label =
@@ -298,17 +301,17 @@ static void warn_of_thin_evidence(const session *s, const answer *answers, masga
   const quantities *q = &s->problem->chain->wanted;
   size_t rough = 0, blank = 0;
   for (size_t k = 0; k < q->result_count; k++) {
-    const moments *base = &s->book.levels->sums[q->results[k].observable];
-    blank += base->count > 0 && base->fine_m2 == 0 && s->plan.goals[k].least_scale == 0;
+    const moments *base = &s->main.book.levels->sums[q->results[k].observable];
+    blank += base->count > 0 && base->fine_m2 == 0 && s->main.plan.goals[k].least_scale == 0;
     rough += answers[k].rough != 0;
   }
-  for (size_t k = 0; k < s->further.count * s->further.results.quantities.count; k++)
+  for (size_t k = 0; k < s->further.count * s->further.quantities.count; k++)
     rough += s->further.answers[k].rough != 0;
   if (blank)
     add_note(
         &r->warnings,
         "%zu results did not vary at all in %.0f samples; an event rarer than that would be missed",
-        blank, s->book.levels->sums->count);
+        blank, s->main.book.levels->sums->count);
   if (rough)
     add_note(&r->warnings,
              "%zu predictions are so near 0 or 1 that a few samples dominate them; their errors "
@@ -333,8 +336,8 @@ masga_status summarise_estimate(const session *s, const verdict *v, const char *
   if (unsaved)
     add_note(&r->warnings, "the checkpoint is out of date: %s", unsaved);
   assessment a;
-  const answer *answers = assess(&s->plan, &s->book, &a, NULL) == MASGA_OK
-                              ? find_answers(s, &a, r->outcome == MASGA_CONVERGED)
+  const answer *answers = assess(&s->main.plan, &s->main.book, &a, NULL) == MASGA_OK
+                              ? find_answers(&s->main, &a, r->outcome == MASGA_CONVERGED)
                               : NULL;
   r->memory.failed |= !answers;
   if (answers) {

@@ -23,14 +23,14 @@ static double least_wave(const session *s) {
   return p->options.hooks.size > 1 ? 0 : p->device->least_wave / (double)larger(p->dim, 16);
 }
 
-static void plan_wave(const session *s, wave *w) {
-  const ledger *book = &s->book;
+static void plan_wave(const session *s, const stage *t, wave *w) {
+  const ledger *book = &t->book;
   double pending_blocks = 0;
   for (const level *l = book->levels; l < book->levels + book->count; l++)
     pending_blocks += (double)divide_up(l->planned - samples_taken(l), l->cost.block);
   const double share =
       fmin(fmax(s->wave_work, least_wave(s)) / work_pending(book),
-           MAX_WAVE_BYTES / (pending_blocks * (double)(s->plan.observables * sizeof(moments))));
+           MAX_WAVE_BYTES / (pending_blocks * (double)(t->plan.observables * sizeof(moments))));
   for (size_t i = 0; i < book->count; i++) {
     const level *l = &book->levels[i];
     const uint64_t pending = l->planned - samples_taken(l);
@@ -47,13 +47,13 @@ static void plan_wave(const session *s, wave *w) {
 }
 
 /* Gives each rank a stretch of every level. The odd blocks go round, so no rank has them all. */
-static size_t divide_wave(const session *s, wave *w) {
+static size_t divide_wave(const session *s, const stage *t, wave *w) {
   const option_hooks *team = &s->problem->options.hooks;
-  const size_t ranks = (size_t)team->size, observables = s->plan.observables;
+  const size_t ranks = (size_t)team->size, observables = t->plan.observables;
   size_t count = 0, dealt = 0;
-  for (size_t i = 0; i < s->book.count; i++) {
+  for (size_t i = 0; i < t->book.count; i++) {
     sample_request *whole = &w->whole[i];
-    const size_t block = s->book.levels[i].cost.block;
+    const size_t block = t->book.levels[i].cost.block;
     const size_t blocks = divide_up(whole->count, block);
     const size_t place = ((size_t)team->rank + ranks - dealt % ranks) % ranks;
     const size_t first = place * (blocks / ranks) + smaller(place, blocks % ranks);
@@ -71,10 +71,10 @@ static size_t divide_wave(const session *s, wave *w) {
   return count;
 }
 
-static void merge_wave(session *s, const wave *w, double seconds) {
-  const size_t observables = s->plan.observables;
-  for (size_t i = 0; i < s->book.count; i++) {
-    level *l = &s->book.levels[i];
+static void merge_wave(stage *t, const wave *w, double seconds) {
+  const size_t observables = t->plan.observables;
+  for (size_t i = 0; i < t->book.count; i++) {
+    level *l = &t->book.levels[i];
     const sample_request *whole = &w->whole[i];
     const size_t blocks = divide_up(whole->count, l->cost.block);
     for (size_t block = 0; block < blocks && whole->out[block * observables].count > 0; block++)
@@ -84,30 +84,31 @@ static void merge_wave(session *s, const wave *w, double seconds) {
   }
 }
 
-static masga_status sample_own(session *s, wave *w, size_t moment_count, masga_error *error) {
+static masga_status sample_own(session *s, const stage *t, wave *w, size_t moment_count,
+                               masga_error *error) {
   masga_problem *p = s->problem;
-  const size_t count = divide_wave(s, w);
+  const size_t count = divide_wave(s, t, w);
   masga_error why;
   masga_status status;
   do {
     memset(w->buffer, 0, moment_count * sizeof *w->buffer);
-    status = p->chain->kind->engine->sample(p->chain, p->device, &s->book.base, w->own, count,
-                                            &s->beat, &why);
+    status = t->chain->kind->engine->sample(t->chain, t->wanted, p->device, &t->book.base, w->own,
+                                            count, &s->beat, &why);
   } while (status != MASGA_OK && leave_gpu(p, &why));
   return status == MASGA_OK ? MASGA_OK : FAIL(error, status, "%s", why.message);
 }
 
-static masga_status run_wave(pool *scratch, session *s, masga_error *error) {
-  wave w = {POOL_NEW(scratch, sample_request, s->book.count),
-            POOL_NEW(scratch, sample_request, s->book.count), NULL, 0, 0};
+static masga_status run_wave(pool *scratch, session *s, stage *t, masga_error *error) {
+  wave w = {POOL_NEW(scratch, sample_request, t->book.count),
+            POOL_NEW(scratch, sample_request, t->book.count), NULL, 0, 0};
   if (!scratch->failed)
-    plan_wave(s, &w);
-  const size_t count = 1 + w.blocks * s->plan.observables;
+    plan_wave(s, t, &w);
+  const size_t count = 1 + w.blocks * t->plan.observables;
   w.buffer = POOL_RAW(scratch, moments, count);
   if (scratch->failed)
     return out_of_memory(error);
   const double began = clock_seconds();
-  const masga_status status = sample_own(s, &w, count, error);
+  const masga_status status = sample_own(s, t, &w, count, error);
   pulse_stopped(&s->beat);
   const double own_seconds = clock_seconds() - began;
   wave_flags flags = {s->stopped == CANCELLED, s->stopped == OUT_OF_TIME, status != MASGA_OK,
@@ -121,22 +122,22 @@ static masga_status run_wave(pool *scratch, session *s, masga_error *error) {
   s->stopped = flags.cancelled ? CANCELLED : flags.out_of_time ? OUT_OF_TIME : RUNNING;
 
   const double seconds = clock_seconds() - began;
-  merge_wave(s, &w, seconds);
+  merge_wave(t, &w, seconds);
   s->work += w.work;
   s->work_seconds += seconds;
   if (!flags.slow)
     s->wave_work = fmax(s->wave_work, 2 * w.work);
-  else if (flags.too_slow && w.blocks > 4 * s->book.count * (size_t)s->problem->options.hooks.size)
+  else if (flags.too_slow && w.blocks > 4 * t->book.count * (size_t)s->problem->options.hooks.size)
     s->wave_work /= 2;
   return MASGA_OK;
 }
 
-masga_status sample_wave(session *s, masga_error *error) {
+masga_status sample_wave(session *s, stage *t, masga_error *error) {
   /* The choice rests on the ledger alone, so a resumed run makes the same. */
-  const double planned = fmax(work_done(&s->book) + work_pending(&s->book), s->fixed_work);
-  choose_device(s->problem, s->book.phase == PHASE_PILOT ? 0 : planned);
+  const double planned = fmax(work_done(&t->book) + work_pending(&t->book), s->fixed_work);
+  choose_device(s->problem, t->wanted, t->book.phase == PHASE_PILOT ? 0 : planned);
   pool scratch = {0};
-  const masga_status status = run_wave(&scratch, s, error);
+  const masga_status status = run_wave(&scratch, s, t, error);
   pool_free(&scratch);
   return status;
 }

@@ -1,6 +1,6 @@
 // clang-format off
-/* The warped chain of a family with a dispersion. Coordinate 0 alone moves the dispersion, which is
- * value * e^tau for tau = centre + unit * u_0. A row's control variates gain terms in tau:
+/* A dispersion as a leading coordinate of the warped chain. The dispersion is value * e^tau, where
+ * tau = centre + unit * u_0. A row's control variates gain terms in tau:
  *
  *   g              is about  value + slope * t + cross * tau
  *   its pull on tau is about  pull + cross * t + stiffness * (1 - e^-tau)
@@ -10,9 +10,6 @@
 #pragma once
 
 #include "common/record.h"
-
-/* The record's second quad. */
-enum { SECOND_OUTCOME, SECOND_PULL, SECOND_CROSS, SECOND_STIFFNESS };
 
 /* No posterior that is sampled reaches so far, and within it float32 cannot overflow. */
 #define FARTHEST_TAU 20
@@ -44,15 +41,14 @@ typedef struct {
 } residual_pair;
 
 SHARED residual_pair dispersed_residual(family_kind kind, const real scalars[RECORD_SCALARS],
-                                        const real second[RECORD_SCALARS], const axis_point *at,
+                                        const real own[DISPERSED_ROW_NUMBERS], const axis_point *at,
                                         real t) {
   const row_point p =
-      dispersed_point(kind, scalars[RECORD_PREDICTOR] + t, second[SECOND_OUTCOME], at->dispersion);
+      dispersed_point(kind, scalars[RECORD_PREDICTOR] + t, own[ROW_OUTCOME], at->dispersion);
   const residual_pair r = {p.derivative - scalars[RECORD_VALUE] - scalars[RECORD_SLOPE] * t -
-                               second[SECOND_CROSS] * at->tau,
-                           family_dispersion_pull(kind, p) - second[SECOND_PULL] -
-                               second[SECOND_CROSS] * t -
-                               second[SECOND_STIFFNESS] * at->saturation};
+                               own[ROW_CROSS] * at->tau,
+                           family_dispersion_pull(kind, p) - own[ROW_PULL] - own[ROW_CROSS] * t -
+                               own[ROW_STIFFNESS] * at->saturation};
   return r;
 }
 

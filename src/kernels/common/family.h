@@ -12,7 +12,8 @@ typedef enum { EACH_FAMILY(FAMILY_NUMBER) FAMILY_COUNT } family_kind;
 #define DISPATCH(name, function, argument)                                                         \
   if (kind == FAMILY_##name)                                                                       \
     return name##_##function(argument);
-#define READS_OUTCOME(name) || (name##_reads_outcome && kind == FAMILY_##name)
+#define LEADING(name) count += (kind == FAMILY_##name) * (uint32_t)name##_leading;
+#define ROW_NUMBERS(name) count += (kind == FAMILY_##name) * (uint32_t)name##_row_numbers;
 #define IS_KIND(name) || kind == FAMILY_##name
 #define DISPERSION_TERM(name)                                                                      \
   if (kind == FAMILY_##name)                                                                       \
@@ -23,8 +24,16 @@ typedef enum { EACH_FAMILY(FAMILY_NUMBER) FAMILY_COUNT } family_kind;
 #define CURVATURE(name) DISPATCH(name, curvature, p)
 #define RESPONSE(name) DISPATCH(name, response, predictor)
 
-SHARED bool family_reads_outcome(family_kind kind) {
-  return false EACH_PLAIN_FAMILY(READS_OUTCOME);
+SHARED uint32_t family_leading(family_kind kind) {
+  uint32_t count = 0;
+  EACH_FAMILY(LEADING)
+  return count;
+}
+
+SHARED uint32_t family_row_numbers(family_kind kind) {
+  uint32_t count = 0;
+  EACH_FAMILY(ROW_NUMBERS)
+  return count;
 }
 
 SHARED bool family_is_dispersed(family_kind kind) { return false EACH_DISPERSED_FAMILY(IS_KIND); }

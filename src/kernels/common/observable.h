@@ -22,17 +22,24 @@ typedef struct {
   bool shadowed;    /* the shadow chain's expectation of f is known */
 } observable;
 
-/* The features at an end point u are origin + map u: the coefficients, the logarithm of any
- * dispersion, and then the linear predictor of each row to be predicted. For a caller's diffusion
- * they are the outputs of its f. */
+/* The features of a point are the coefficients, the logarithms of any leading parameters, and then
+ * the linear predictor of each row to be predicted. For a caller's diffusion they are the outputs
+ * of its f. A feature is its origin + its shift. */
 typedef struct {
   family_kind family; /* for OBSERVE_RESPONSE */
   uint32_t dim, features, count;
   uint32_t coefficients; /* the features that a norm covers */
   uint32_t windows;      /* their points are the last observables */
-  const double *map;     /* features x dim, row by row; NULL for the identity */
   const double *origin;
+  const double *sd; /* under the fitted Gaussian; for a chain without one, a rough size */
   const observable *observables;
+
+  /* On the warped chain a shift is the feature's sd * its score. The transport gives the
+   * parameters' scores, and these rows times u give the others. They are row_pitch apart. */
+  dual_array new_rows;
+
+  /* On the paper's chains the shifts are map u. */
+  const double *map; /* features x dim, row by row; NULL for the identity */
   mixture_fold fold; /* if it is on, u gives two points and their weights */
 } observable_set;
 
@@ -63,7 +70,7 @@ SHARED double observe_norm(const observable *f, double norm2) {
   return (f->kind == OBSERVE_NORM ? sqrt(norm2) : log(norm2) / 2) - f->reference;
 }
 
-/* f less its reference. Feature j of map u is shift[j * stride]. */
+/* f less its reference. Feature j's shift is shift[j * stride]. */
 SHARED double observe(const observable_set *o, const observable *f, const double *shift,
                       size_t stride) {
   if (!is_norm(f))

@@ -37,3 +37,11 @@ SHARED size_t divide_up(size_t n, size_t divisor) { return (n + divisor - 1) / d
 SHARED size_t round_up(size_t n, size_t multiple) { return divide_up(n, multiple) * multiple; }
 SHARED size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
 SHARED size_t larger(size_t a, size_t b) { return a > b ? a : b; }
+
+/* The same numbers in both precisions. Either pointer may be NULL until a kernel needs it. */
+typedef struct {
+  size_t count;
+  const float *single;
+  const double *precise;
+} dual_array;
+#define IN_PRECISION(array) ((array).BY_PRECISION(single, precise))

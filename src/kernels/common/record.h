@@ -1,24 +1,35 @@
-/* A row as the kernels read it: w, then zeros, then four numbers at the very end. A family that
- * needs more of a row has a second quad before those, which starts with the outcome. */
+/* A row as the kernels read it: w, then zeros, then a tail. The tail has the family's own numbers,
+ * padded to whole quads, and then four scalars that every record has. */
 #pragma once
 
 #include "common/family.h"
+
+#include <assert.h>
 
 enum { MAX_DIM = 2048 };
 
 /* The value and the slope are those of the line that serves as the row's control variate. */
 enum { RECORD_PREDICTOR, RECORD_WEIGHT, RECORD_VALUE, RECORD_SLOPE, RECORD_SCALARS };
 
-/* Counted back from the end of the record. */
+/* The longest tail of any family. */
+enum { MAX_RECORD_TAIL = 2 * RECORD_SCALARS };
+#define TAIL_FITS(name) &&name##_row_numbers + (int)RECORD_SCALARS <= (int)MAX_RECORD_TAIL
+static_assert(true EACH_FAMILY(TAIL_FITS), "a family's row numbers need a longer tail");
+
+/* Where the paper's chains find the outcome, counted back from the end of the record. */
 enum { RECORD_OUTCOME = 2 * RECORD_SCALARS };
 
 /* Numbers after the last record, set to zero, that a vector load may touch. */
 enum { RECORD_SLACK = 64 };
 
+SHARED uint32_t record_tail(uint32_t row_numbers) {
+  return (uint32_t)round_up(row_numbers, 4) + RECORD_SCALARS;
+}
+
 /* Numbers in a record: 8, or a multiple of 16, so that none straddles more cache lines than it
  * must. */
-SHARED uint32_t record_stride(uint32_t width, bool has_outcome) {
-  const uint32_t used = width + (has_outcome ? 2U : 1U) * RECORD_SCALARS;
+SHARED uint32_t record_stride(uint32_t width, uint32_t row_numbers) {
+  const uint32_t used = width + record_tail(row_numbers);
   return used <= 8 ? 8 : (uint32_t)round_up(used, 16);
 }
 

@@ -3,9 +3,13 @@
  *
  *   NAME_derivative, NAME_loss, NAME_curvature   of a row_point
  *   NAME_response                                the mean of the target at x . beta, a real64
- *   NAME_reads_outcome                           whether those use `outcome`, which costs a load
  *
- * A family with a dispersion always has the outcome. In place of the last it defines:
+ * It also declares two sizes, from which the parameters and the records are laid out:
+ *
+ *   NAME_leading       how many parameters it has besides the coefficients; see leading.h
+ *   NAME_row_numbers   how many numbers of its own a row's record holds; the first is `outcome`
+ *
+ * A family whose leading parameter is a dispersion defines two more functions:
  *
  *   NAME_dispersion_pull    the derivative of the loss in the dispersion's logarithm
  *   NAME_dispersion_term    a function of the dispersion alone, which all the rows share */
@@ -13,6 +17,9 @@
 #pragma once
 
 #include "common/real.h"
+
+/* The row numbers of a family with a dispersion. dispersion.h describes the last three. */
+enum { ROW_OUTCOME, ROW_PULL, ROW_CROSS, ROW_STIFFNESS, DISPERSED_ROW_NUMBERS };
 
 typedef struct {
   real value, term;

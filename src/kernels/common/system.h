@@ -78,7 +78,7 @@ typedef struct {
 } path_plan;
 
 SHARED bool system_reads_outcome(const chain_system *system) {
-  return family_reads_outcome(system->family) && system->rows == ROWS_REGRESSION;
+  return family_row_numbers(system->family) && system->rows == ROWS_REGRESSION;
 }
 
 /* The multiple of w that a row of weight 1 adds to the gradient. Not for the mixture. */

@@ -1,27 +1,25 @@
 /* What a kernel of the warped chain is given, and the mathematics of its step. */
 // clang-format off
-/* A chain has a position s and a velocity v. With u_j = T_j(s_j) for the warped coordinates, and
- * u_j = s_j for the others, minus the log posterior has the gradient
+/* A chain has a position s and a velocity v. The transport carries s to u, where minus the log
+ * posterior has the gradient
  *
  *   G(u) = c + M u + sum over rows of r_i(w_i . u) w_i
  *   r_i(t) = weight_i * (g(predictor_i + t) - value_i - slope_i * t)
  *
- * A step is a kick by what is left of it once the standard normal's is taken out,
+ * A step is a kick by the force, which is what is left of the gradient in s once the standard
+ * normal's is taken out,
  *
- *   v <- v - h F,   F_j = T_j' G_j - T_j'' / T_j' - s_j
+ *   v <- v - h F,   F = (the transport's backward pass of G) - s
  *
  * and then the exact flow over h of  ds = v dt,  dv = (-s - 2 v) dt + 2 dW. */
 // clang-format on
 #pragma once
 
 #include "common/coupling.h"
-#include "common/dispersion.h"
+#include "common/leading.h"
 #include "common/random.h"
-#include "common/warp.h"
+#include "common/transport.h"
 #include "common/window.h"
-
-/* The samples of a tile draw the same rows, and each has its own Brownian path. */
-enum { TILE = 32 };
 
 /* No kick changes a velocity by more. It stops a chain that lands on a wall from being thrown to
  * infinity, and drops out as h goes to zero. */
@@ -51,22 +49,16 @@ typedef struct {
 
 typedef struct {
   family_kind family;
-  uint32_t dim, warped; /* the warped coordinates come first */
-  uint32_t stride;
-  uint32_t rows;               /* in order of importance */
-  uint32_t prior_rows;         /* after them: parts of the prior */
-  bool student_rows;           /* their g is that of Student's t, and not the logistic function */
-  dispersion_axis dispersion;  /* if the family has one */
-  const float *records_single; /* each is there once a plan has needed it */
-  const double *records_double;
+  uint32_t dim, stride;
+  uint32_t rows;       /* in order of importance */
+  uint32_t prior_rows; /* after them: parts of the prior */
+  bool student_rows;   /* their g is that of Student's t, and not the logistic function */
+  leading_axes leading;
+  transport map;
+  dual_array records; /* each precision is there once a plan has needed it */
   sparse_rows sparse;
-  const double *constant, *diagonal; /* c and M */
-  const double *warps;               /* warped x WARP_NUMBERS */
-  const double *starts;              /* 2 x dim */
-  /* A feature is its origin + its sd * its score, and the scores are score_map u. */
-  const float *score_map_single; /* features x dim */
-  const double *score_map_double;
-  const double *feature_sd;
+  dual_array linear; /* c_j and M_j, for each j */
+  dual_array starts; /* 2 x dim */
 } tile_system;
 
 /* How to make the samples of one index. */
@@ -109,6 +101,10 @@ SHARED size_t start_of_run(const tile_plan *plan, uint32_t run, uint32_t dim) {
 /* `left` counts the steps that follow this one. */
 SHARED bool observed_after(const tile_plan *plan, uint32_t left) {
   return left % plan->gap == 0 && left / plan->gap < plan->observations;
+}
+
+SHARED uint32_t observation_number(const tile_plan *plan, uint32_t left) {
+  return plan->observations - 1 - left / plan->gap;
 }
 
 /* One chain of a sample: which rows it uses, when it is kicked, and its weight in the difference.
@@ -160,9 +156,10 @@ SHARED uint32_t row_in_stratum(stratum from, uint32_t w) {
   return from.first + (uint32_t)((uint64_t)w * from.count >> 32);
 }
 
-/* `sum` is the rows' part of G. `at` is the warp at s; the identity if the coordinate has none. */
-SHARED real tile_force(warp_point at, scalar constant, scalar diagonal, real sum, real s) {
-  return at.slope * (constant + diagonal * at.value + sum) - at.bend - s;
+/* c + M u, for one coordinate. */
+SHARED real linear_pull(const tile_system *system, size_t j, real u) {
+  const scalar *terms = IN_PRECISION(system->linear) + 2 * j;
+  return terms[0] + terms[1] * u;
 }
 
 SHARED real kicked(real v, scalar length, real force) {

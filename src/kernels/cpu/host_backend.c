@@ -43,7 +43,8 @@ static void map_ends(const host_backend *self, const double *ends, size_t count,
   }
 }
 
-static bool sample_block(const host_backend *self, const span *s, size_t block, pulse *beat) {
+static bool sample_block(const host_backend *self, const path_request *s, size_t block,
+                         pulse *beat) {
   const observable_set *o = self->observer;
   const end_weights weights = weigh_ends(&s->path);
   const size_t done = block * s->path.block, count = smaller(s->path.block, s->count - done);
@@ -70,8 +71,8 @@ static bool sample_block(const host_backend *self, const span *s, size_t block, 
 /* Tasks that threads share. `run` returns false if memory ran out. */
 typedef struct {
   const host_backend *self;
-  const void *spans;
-  size_t span_count, total;
+  const void *requests;
+  size_t request_count, total;
   pulse *beat;
 } task_list;
 typedef bool task_function(const task_list *tasks, size_t number);
@@ -92,17 +93,17 @@ static masga_status share_tasks(const task_list *tasks, task_function *run, int 
 
 /* From the last span back: the deep indices come last, and have the longest blocks. */
 static bool block_task(const task_list *tasks, size_t number) {
-  const span *s = (const span *)tasks->spans + tasks->span_count - 1;
-  for (; number >= span_blocks(s); s--)
-    number -= span_blocks(s);
+  const path_request *s = (const path_request *)tasks->requests + tasks->request_count - 1;
+  for (; number >= request_blocks(s); s--)
+    number -= request_blocks(s);
   return sample_block(tasks->self, s, number, tasks->beat);
 }
 
-static masga_status sample(backend *seam, const span *spans, size_t count, pulse *beat,
+static masga_status sample(backend *seam, const path_request *requests, size_t count, pulse *beat,
                            masga_error *error) {
-  task_list tasks = {(const host_backend *)seam, spans, count, 0, beat};
+  task_list tasks = {(const host_backend *)seam, requests, count, 0, beat};
   for (size_t i = 0; i < count; i++)
-    tasks.total += span_blocks(&spans[i]);
+    tasks.total += request_blocks(&requests[i]);
   const size_t threads = (size_t)tasks.self->threads;
   const bool calls_blas = tasks.self->observer->map;
   return share_tasks(&tasks, block_task,
@@ -111,7 +112,7 @@ static masga_status sample(backend *seam, const span *spans, size_t count, pulse
 
 static bool tile_task(const task_list *tasks, size_t number) {
   const host_backend *self = tasks->self;
-  const tile_span *s = (const tile_span *)tasks->spans + tasks->span_count - 1;
+  const tile_request *s = (const tile_request *)tasks->requests + tasks->request_count - 1;
   for (; number >= s->count; s--)
     number -= s->count;
   const size_t observables = self->observer->count;
@@ -119,9 +120,10 @@ static bool tile_task(const task_list *tasks, size_t number) {
   tile_job job = {self->tiles, self->observer,
                   &s->plan,    s->first + number,
                   1,           POOL_NEW(&scratch, difference, observables * TILE),
-                  tasks->beat};
+                  s->sink,     tasks->beat};
   bool ran = job.out && self->kernels.tiles[s->plan.precise](&job);
   job.sign = -1;
+  job.sink = NULL;
   if (ran && s->plan.correction)
     ran = self->kernels.tiles[false](&job);
   const bool whole = ran && !pulse_stopped(tasks->beat);
@@ -133,11 +135,11 @@ static bool tile_task(const task_list *tasks, size_t number) {
   return ran;
 }
 
-static masga_status sample_tiles(backend *seam, const tile_span *spans, size_t count, pulse *beat,
-                                 masga_error *error) {
-  task_list tasks = {(const host_backend *)seam, spans, count, 0, beat};
+static masga_status sample_tiles(backend *seam, const tile_request *requests, size_t count,
+                                 pulse *beat, masga_error *error) {
+  task_list tasks = {(const host_backend *)seam, requests, count, 0, beat};
   for (size_t i = 0; i < count; i++)
-    tasks.total += spans[i].count;
+    tasks.total += requests[i].count;
   return share_tasks(&tasks, tile_task, tasks.self->threads, error);
 }
 

@@ -10,6 +10,8 @@ typedef struct {
   real part[TILE_VECTORS];
 } across;
 
+SHARED double lane_of(const across *x, size_t lane) { return x->part[lane / LANES][lane % LANES]; }
+
 /* The products hold PANEL vectors of each of several rows, or coordinates, in registers. */
 enum {
   PANEL = 2,
@@ -36,15 +38,14 @@ SHARED void project(const scalar *const *rows, size_t dim, const across *u, acro
   }
 }
 
-/* The scores of the first `features`. There must be room for ROW_BLOCK more. */
-static __attribute__((noinline)) void find_scores(const tile_system *system, const across *u,
-                                                  size_t features, across *scores) {
-  const scalar *map = system->BY_PRECISION(score_map_single, score_map_double);
-  for (size_t first = 0; first < features; first += ROW_BLOCK) {
+/* t_i = row_i . u, for `count` rows that are row_pitch apart. `t` has room for ROW_BLOCK more. */
+static __attribute__((noinline)) void project_matrix(const scalar *matrix, size_t count,
+                                                     uint32_t dim, const across *u, across *t) {
+  for (size_t first = 0; first < count; first += ROW_BLOCK) {
     const scalar *rows[ROW_BLOCK];
     for (size_t i = 0; i < ROW_BLOCK; i++)
-      rows[i] = map + smaller(first + i, features - 1) * system->dim;
-    project(rows, system->dim, u, scores + first);
+      rows[i] = matrix + smaller(first + i, count - 1) * row_pitch(dim);
+    project(rows, dim, u, t + first);
   }
 }
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/pool.h"
-#include "cpu/products.h"
 #include "cpu/responses.h"
+#include "cpu/transport.h"
 
 /* Of a parameter's score. */
 typedef struct {
@@ -35,8 +35,6 @@ static path_averages allocate_averages(pool *scratch, const tile_job *job) {
                          POOL_NEW(scratch, response_sums, o->features - o->dim),
                          POOL_NEW(scratch, window_sums, o->windows)};
 }
-
-SHARED double lane_of(const across *x, size_t lane) { return x->part[lane / LANES][lane % LANES]; }
 
 static void add_scores(const path_averages *a, scalar weight, bool finest) {
   for (size_t j = 0; j < a->job->system->dim; j++) {
@@ -70,7 +68,7 @@ static void add_windows(const path_averages *a, scalar weight, bool finest, bool
 
 static void add_response(const path_averages *a, const observable *f, double weight, bool finest) {
   const observable_set *o = a->job->observer;
-  const double origin = o->origin[f->feature], sd = a->job->system->feature_sd[f->feature];
+  const double origin = o->origin[f->feature], sd = o->sd[f->feature];
   scalar scores[TILE];
   double predictors[TILE];
   memcpy(scores, &a->scores[f->feature], sizeof scores);
@@ -85,7 +83,7 @@ static void add_response(const path_averages *a, const observable *f, double wei
 static void add_others(const path_averages *a, double weight, bool finest, bool shadow) {
   const tile_job *job = a->job;
   const observable_set *o = job->observer;
-  const double share = job->sign / job->plan->observations, *sd = job->system->feature_sd;
+  const double share = job->sign / job->plan->observations, *sd = o->sd;
   for (size_t at = 0; a->shifts && at < (size_t)o->dim * TILE; at++)
     a->shifts[at] = sd[at / TILE] * lane_of(&a->scores[at / TILE], at % TILE);
   for (size_t number = o->dim; number < first_window_point(o); number++) {
@@ -108,8 +106,14 @@ static void add_others(const path_averages *a, double weight, bool finest, bool 
   }
 }
 
+static void score_features(const path_averages *a, const across *u) {
+  const observable_set *o = a->job->observer;
+  find_scores(&a->job->system->map, u, o->dim, a->scores);
+  project_matrix(IN_PRECISION(o->new_rows), o->features - o->dim, o->dim, u, a->scores + o->dim);
+}
+
 static void observe_chain(const path_averages *a, const across *u, double weight, bool finest) {
-  find_scores(a->job->system, u, a->job->observer->features, a->scores);
+  score_features(a, u);
   add_scores(a, K(weight), finest);
   add_others(a, weight, finest, false);
   add_windows(a, K(weight), finest, false);
@@ -118,12 +122,12 @@ static void observe_chain(const path_averages *a, const across *u, double weight
 /* `u` is `s` through the warps. */
 static void observe_shadow(const path_averages *a, const across *u, const across *s) {
   const observable_set *o = a->job->observer;
-  find_scores(a->job->system, u, o->dim, a->scores);
+  find_scores(&a->job->system->map, u, o->dim, a->scores);
   add_scores(a, -1, false);
   if (o->count == o->dim)
     return;
-  if (a->job->system->warped || o->features > o->dim)
-    find_scores(a->job->system, s, o->features, a->scores);
+  if (a->job->system->map.layers[LAYER_warps].width || o->features > o->dim)
+    score_features(a, s);
   add_others(a, -1, false, true);
   add_windows(a, -1, false, true);
 }
@@ -134,7 +138,7 @@ static void report_averages(const path_averages *a) {
   const double share = job->sign / job->plan->observations;
   difference *out = job->out;
   for (size_t j = 0; j < o->dim; j++) {
-    const double sd = job->system->feature_sd[j];
+    const double sd = o->sd[j];
     for (size_t lane = 0; lane < TILE; lane++, out++) {
       out->first += share * sd * lane_of(&a->sums[j].first, lane);
       out->second += share * sd * sd * lane_of(&a->sums[j].second, lane);

@@ -1,9 +1,8 @@
-/* The rows' part of one chain's gradient, for all the samples of a tile. */
+/* One chain's gradient in u, for all the samples of a tile. */
 #pragma once
 
 #include "cpu/sparse_products.h"
-
-#define TILE_RECORDS(system) ((system)->BY_PRECISION(records_single, records_double))
+#include "cpu/transport.h"
 
 /* A chunk's rows, products and sums fit the first-level cache at d = 55. Rows are listed a slab at
  * a time, so that the next chunk is known in time to prefetch it. */
@@ -19,74 +18,63 @@ typedef struct {
   const scalar *records[SLAB + QUAD_DRAWS + 2 * CHUNK];
   scalar copies[SLAB + QUAD_DRAWS];
   across t[CHUNK];
-  axis_point axis[TILE_VECTORS]; /* if the family has a dispersion */
-  across on_tau;
+  leading_point leading[TILE_VECTORS];
+  across on_leading[MAX_LEADING];
 } row_list;
 
-/* Turns each t into its row's residual. `kind` is FAMILY_COUNT for the rows of the prior. */
+typedef enum { DATA_ROWS, PRIOR_ROWS } row_origin;
+
+/* Turns each t into its row's weighted residual, and sums the pulls on the leading parameters. */
 SHARED void find_residuals(row_list *list, size_t first, size_t count, const family_kind kind) {
-  const size_t stride = list->job->system->stride;
+  const size_t stride = list->job->system->stride, length = record_tail(family_row_numbers(kind));
   for (size_t i = 0; i < count; i++) {
     const scalar *end = list->records[first + i] + stride;
     __builtin_prefetch(list->records[first + i + CHUNK] + stride - 1, 0, 2);
-    real scalars[RECORD_SCALARS];
+    real tail[MAX_RECORD_TAIL];
     UNROLL
-    for (int k = 0; k < RECORD_SCALARS; k++)
-      scalars[k] = splat(end[k - RECORD_SCALARS]);
-    const real outcome = splat(family_reads_outcome(kind) ? end[-RECORD_OUTCOME] : 0);
+    for (size_t k = 0; k < length; k++)
+      tail[k] = splat((end - length)[k]);
     const scalar weight = list->copies[first + i] * end[RECORD_WEIGHT - RECORD_SCALARS];
 #pragma GCC unroll 2
     for (size_t v = 0; v < TILE_VECTORS; v++) {
       real *t = &list->t[i].part[v];
-      *t = weight * (kind == FAMILY_COUNT
-                         ? prior_row_residual(list->job->system->student_rows, scalars, *t)
-                         : row_residual(kind, scalars, outcome, *t));
+      const row_pull pull =
+          pull_of_row(kind, tail + length - RECORD_SCALARS, tail, &list->leading[v], *t);
+      *t = weight * pull.along_row;
+      for (uint32_t k = 0; k < family_leading(kind); k++)
+        list->on_leading[k].part[v] += weight * pull.on_leading[k];
     }
   }
 }
 
-/* The same for a family with a dispersion. The rows' pulls on it are summed. */
-SHARED void find_dispersed_residuals(row_list *list, size_t first, size_t count,
-                                     const family_kind kind) {
-  const size_t stride = list->job->system->stride;
+static void find_prior_residuals(row_list *list, size_t first, size_t count) {
+  const tile_system *system = list->job->system;
   for (size_t i = 0; i < count; i++) {
-    const scalar *end = list->records[first + i] + stride;
-    __builtin_prefetch(list->records[first + i + CHUNK] + stride - 1, 0, 2);
-    real quads[RECORD_OUTCOME];
-    UNROLL
-    for (int k = 0; k < RECORD_OUTCOME; k++)
-      quads[k] = splat(end[k - RECORD_OUTCOME]);
-    const scalar weight = list->copies[first + i] * end[RECORD_WEIGHT - RECORD_SCALARS];
-    for (size_t v = 0; v < TILE_VECTORS; v++) {
-      real *t = &list->t[i].part[v];
-      const residual_pair pair =
-          dispersed_residual(kind, quads + RECORD_SCALARS, quads, &list->axis[v], *t);
-      *t = weight * pair.along_row;
-      list->on_tau.part[v] += weight * pair.on_tau;
-    }
+    const scalar *stored = list->records[first + i] + system->stride - RECORD_SCALARS;
+    real scalars[RECORD_SCALARS];
+    for (size_t k = 0; k < RECORD_SCALARS; k++)
+      scalars[k] = splat(stored[k]);
+    for (real *t = list->t[i].part; t < list->t[i].part + TILE_VECTORS; t++)
+      *t = stored[RECORD_WEIGHT] * prior_row_residual(system->student_rows, scalars, *t);
   }
 }
 
-static void pull_chunk(row_list *list, size_t first, size_t count, family_kind kind) {
-  const size_t dim = list->job->system->dim;
+static void pull_chunk(row_list *list, size_t first, size_t count, row_origin origin) {
+  const tile_system *system = list->job->system;
+  const size_t dim = system->dim;
   const scalar *const *rows = list->records + first;
   const uint32_t *numbers = list->rows + first;
-  const sparse_rows *sparse =
-      list->scores && kind != FAMILY_COUNT ? &list->job->system->sparse : NULL;
+  const sparse_rows *sparse = list->scores && origin == DATA_ROWS ? &system->sparse : NULL;
   if (sparse)
     project_sparse(sparse, numbers, count, list->scores, list->t);
   for (size_t i = 0; !sparse && i < count; i += ROW_BLOCK)
     project(rows + i, dim, list->u, list->t + i);
 #define RESIDUALS(name)                                                                            \
-  if (kind == FAMILY_##name)                                                                       \
+  if (origin == DATA_ROWS && system->family == FAMILY_##name)                                      \
     find_residuals(list, first, count, FAMILY_##name);
-#define DISPERSED_RESIDUALS(name)                                                                  \
-  if (kind == FAMILY_##name)                                                                       \
-    find_dispersed_residuals(list, first, count, FAMILY_##name);
-  EACH_PLAIN_FAMILY(RESIDUALS)
-  EACH_DISPERSED_FAMILY(DISPERSED_RESIDUALS)
-  if (kind == FAMILY_COUNT)
-    find_residuals(list, first, count, FAMILY_COUNT);
+  EACH_FAMILY(RESIDUALS)
+  if (origin == PRIOR_ROWS)
+    find_prior_residuals(list, first, count);
   if (sparse)
     accumulate_sparse(sparse, numbers, numbers + CHUNK, numbers + 2UL * CHUNK, count, list->t,
                       list->score_sum);
@@ -95,25 +83,25 @@ static void pull_chunk(row_list *list, size_t first, size_t count, family_kind k
 }
 
 /* Adds the listed rows to the sum, and empties the list. */
-static void pull_listed(row_list *list, family_kind kind) {
+static void pull_listed(row_list *list, row_origin origin) {
   for (size_t i = 0; list->count && i < 2UL * CHUNK; i++) {
     list->records[list->count + i] = list->records[list->count - 1];
     list->rows[list->count + i] = list->rows[list->count - 1];
   }
   for (size_t first = 0; first < list->count; first += CHUNK)
-    pull_chunk(list, first, smaller(CHUNK, list->count - first), kind);
+    pull_chunk(list, first, smaller(CHUNK, list->count - first), origin);
   list->count = 0;
 }
 
-static void list_range(row_list *list, size_t first, size_t end, family_kind kind) {
+static void list_range(row_list *list, size_t first, size_t end, row_origin origin) {
   const tile_system *system = list->job->system;
   for (size_t row = first; row < end; row++) {
     list->rows[list->count] = (uint32_t)row;
-    list->records[list->count] = TILE_RECORDS(system) + row * system->stride;
+    list->records[list->count] = IN_PRECISION(system->records) + row * system->stride;
     list->copies[list->count++] = 1;
     if (list->count < SLAB)
       continue;
-    pull_listed(list, kind);
+    pull_listed(list, origin);
     if (pulse_stopped(list->job->beat))
       return;
   }
@@ -122,7 +110,7 @@ static void list_range(row_list *list, size_t first, size_t end, family_kind kin
 static void list_draws(row_list *list, const tile_chain *c, uint32_t step) {
   const tile_system *system = list->job->system;
   const tile_plan *plan = list->job->plan;
-  const scalar *records = TILE_RECORDS(system);
+  const scalar *records = IN_PRECISION(system->records);
   const size_t stride = system->stride;
   const scalar weight = K(c->draw_weight);
   const word zero = {0};
@@ -147,7 +135,7 @@ static void list_draws(row_list *list, const tile_chain *c, uint32_t step) {
     }
     list->count = count;
     if (count >= SLAB)
-      pull_listed(list, system->family);
+      pull_listed(list, DATA_ROWS);
   }
 }
 
@@ -158,39 +146,32 @@ static bool uses_sparse_rows(const tile_job *job) {
   return sizeof(scalar) == sizeof(float) && sparse->extents && batch >= sparse->least_batch;
 }
 
-/* Adds `score_sum` to `sum`, through the transpose of the map to the scores. */
-static void map_back(row_list *list, size_t coefficients) {
+/* Sets `sum` to G at `u`. `step` is the one whose rows are drawn. */
+static void sum_gradient(row_list *list, const tile_chain *c, uint32_t step) {
   const tile_system *system = list->job->system;
-  const scalar *map = system->BY_PRECISION(score_map_single, score_map_double), *rows[CHUNK];
-  for (size_t first = 0; first < coefficients; first += CHUNK) {
-    const size_t count = smaller(CHUNK, coefficients - first);
-    for (size_t i = 0; i < count; i++)
-      rows[i] = map + (first + i) * system->dim;
-    accumulate(rows, rows, count, list->score_sum + first, system->dim, list->sum);
-  }
-}
-
-/* Sets `sum` from `u`. `step` is the one whose rows are drawn. */
-static void sum_rows(row_list *list, const tile_chain *c, uint32_t step) {
-  const tile_system *system = list->job->system;
-  const bool dispersed = family_is_dispersed(system->family);
+  const uint32_t leading = family_leading(system->family), coefficients = system->dim - leading;
   memset(list->sum, 0, system->dim * sizeof *list->sum);
-  for (size_t v = 0; dispersed && v < TILE_VECTORS; v++) {
-    list->axis[v] = axis_at(system->family, &system->dispersion, list->u->part[v]);
-    list->on_tau.part[v] = axis_pull(&system->dispersion, &list->axis[v]);
+  for (size_t v = 0; leading && v < TILE_VECTORS; v++) {
+    const row_pull pull =
+        locate_leading(system->family, &system->leading, list->u->part + v, &list->leading[v]);
+    for (uint32_t k = 0; k < leading; k++)
+      list->on_leading[k].part[v] = pull.on_leading[k];
   }
-  const size_t coefficients = system->dim - dispersed;
   if (list->scores) {
-    find_scores(system, list->u, coefficients, list->scores);
+    find_scores(&system->map, list->u, coefficients, list->scores);
     memset(list->score_sum, 0, coefficients * sizeof *list->score_sum);
   }
-  list_range(list, 0, c->all, system->family);
+  list_range(list, 0, c->all, DATA_ROWS);
   list_draws(list, c, step);
-  pull_listed(list, system->family);
+  pull_listed(list, DATA_ROWS);
   if (list->scores)
-    map_back(list, coefficients);
-  list_range(list, system->rows, system->rows + system->prior_rows, FAMILY_COUNT);
-  pull_listed(list, FAMILY_COUNT);
-  for (size_t v = 0; dispersed && v < TILE_VECTORS; v++)
-    list->sum->part[v] += K(system->dispersion.unit) * list->on_tau.part[v];
+    add_score_gradient(&system->map, list->score_sum, coefficients, list->sum);
+  list_range(list, system->rows, system->rows + system->prior_rows, PRIOR_ROWS);
+  pull_listed(list, PRIOR_ROWS);
+  for (uint32_t k = 0; k < leading; k++)
+    for (size_t v = 0; v < TILE_VECTORS; v++)
+      list->sum[k].part[v] += leading_unit(&system->leading, k) * list->on_leading[k].part[v];
+  for (size_t j = 0; j < system->dim; j++)
+    for (size_t v = 0; v < TILE_VECTORS; v++)
+      list->sum[j].part[v] += linear_pull(system, j, list->u[j].part[v]);
 }

@@ -8,43 +8,22 @@ typedef struct {
   const tile_job *job;
   size_t dim;
   across *s[MAX_CHAINS + 1], *v[MAX_CHAINS + 1]; /* the shadow follows the last chain */
-  across *u, *slope, *bend, *normals;
-  scalar *warps;
+  across *u, *tape, *normals;
+  double *position; /* of one sample, for the sink */
   path_averages averages;
 } tile_state;
 
-static void unwarp(tile_state *k, const across *s) {
-  const size_t warped = k->job->system->warped;
-  for (size_t j = 0; j < warped; j++) {
-    for (size_t v = 0; v < TILE_VECTORS; v++) {
-      const warp_point at = warp_at(k->warps + j * WARP_NUMBERS, s[j].part[v]);
-      k->u[j].part[v] = at.value;
-      k->slope[j].part[v] = at.slope;
-      k->bend[j].part[v] = at.bend;
-    }
-  }
-  memcpy(k->u + warped, s + warped, (k->dim - warped) * sizeof *s);
-}
-
 static void kick(tile_state *k, const tile_chain *c, uint32_t number, scalar length,
                  uint32_t left) {
-  const tile_system *system = k->job->system;
+  const transport *map = &k->job->system->map;
   const across *s = k->s[number];
-  across *velocity = k->v[number];
-  unwarp(k, s);
-  sum_rows(&k->rows, c, kick_rows(c, left));
-  for (size_t j = 0; j < k->dim; j++) {
-    const scalar constant = K(system->constant[j]), diagonal = K(system->diagonal[j]);
-    for (size_t v = 0; v < TILE_VECTORS; v++) {
-      warp_point at = {k->u[j].part[v], splat(1), splat(0)};
-      if (j < system->warped) {
-        at.slope = k->slope[j].part[v];
-        at.bend = k->bend[j].part[v];
-      }
-      const real force = tile_force(at, constant, diagonal, k->rows.sum[j].part[v], s[j].part[v]);
-      velocity[j].part[v] = kicked(velocity[j].part[v], length, force);
-    }
-  }
+  across *velocity = k->v[number], *gradient = k->rows.sum;
+  carry_forward(map, s, k->u, k->tape);
+  sum_gradient(&k->rows, c, kick_rows(c, left));
+  carry_backward(map, gradient, k->tape);
+  for (size_t j = 0; j < k->dim; j++)
+    for (size_t v = 0; v < TILE_VECTORS; v++)
+      velocity[j].part[v] = kicked(velocity[j].part[v], length, gradient[j].part[v] - s[j].part[v]);
 }
 
 /* Fills `normals` with two for each coordinate. One vector of normals is too long a chain of
@@ -104,22 +83,36 @@ static void move_all(tile_state *k, uint32_t left) {
   }
 }
 
-static void observe_chains(tile_state *k, uint32_t run) {
+static void hand_back(const tile_state *k, uint32_t observation) {
+  const position_sink *sink = k->job->sink;
+  for (size_t lane = 0; lane < TILE; lane++) {
+    for (size_t j = 0; j < k->dim; j++)
+      k->position[j] = lane_of(&k->u[j], lane);
+    sink->take(sink->context, k->job->tile * TILE + lane, observation, k->position);
+  }
+}
+
+static void observe_chains(tile_state *k, uint32_t run, uint32_t observation) {
   const tile_plan *plan = k->job->plan;
+  const tile_system *system = k->job->system;
   for (uint32_t number = 0; number < tile_chains(plan); number++) {
-    unwarp(k, k->s[number]);
-    observe_chain(&k->averages, k->u, chain_of_tile(plan, k->job->system->rows, run, number).weight,
-                  !run && !number);
+    const bool finest = !run && !number;
+    carry_forward(&system->map, k->s[number], k->u, k->tape);
+    observe_chain(&k->averages, k->u, chain_of_tile(plan, system->rows, run, number).weight,
+                  finest);
+    if (finest && k->job->sink)
+      hand_back(k, observation);
   }
   if (plan->shadow) {
-    unwarp(k, k->s[tile_chains(plan)]);
+    carry_shadow(&system->map, k->s[tile_chains(plan)], k->u, k->tape);
     observe_shadow(&k->averages, k->u, k->s[tile_chains(plan)]);
   }
 }
 
 static void start_chains(tile_state *k, uint32_t run) {
   const tile_plan *plan = k->job->plan;
-  const double *start = k->job->system->starts + start_of_run(plan, run, k->job->system->dim);
+  const scalar *start =
+      IN_PRECISION(k->job->system->starts) + start_of_run(plan, run, k->job->system->dim);
   draw_normals_across(k, STREAM_START, run_steps(plan, run));
   for (uint32_t number = 0; number < tile_chains(plan) + plan->shadow; number++) {
     const bool shadow = number == tile_chains(plan);
@@ -127,7 +120,7 @@ static void start_chains(tile_state *k, uint32_t run) {
       k->s[number][j] = k->normals[2 * j];
       k->v[number][j] = k->normals[2 * j + 1];
       for (size_t v = 0; !shadow && v < TILE_VECTORS; v++)
-        k->s[number][j].part[v] = K(start[j]) + K(plan->start_spread) * k->s[number][j].part[v];
+        k->s[number][j].part[v] = start[j] + K(plan->start_spread) * k->s[number][j].part[v];
     }
   }
 }
@@ -145,13 +138,13 @@ static void advance_run(tile_state *k, uint32_t run) {
     }
     move_all(k, left);
     if (observed_after(plan, left))
-      observe_chains(k, run);
+      observe_chains(k, run, observation_number(plan, left));
   }
 }
 
 bool VARIANT_OF(tiles, VARIANT)(const tile_job *job) {
   const tile_system *system = job->system;
-  const size_t dim = system->dim, warp_numbers = (size_t)system->warped * WARP_NUMBERS;
+  const size_t dim = system->dim;
   pool scratch = {0};
   tile_state state, *k = &state;
   k->job = k->rows.job = job;
@@ -161,18 +154,15 @@ bool VARIANT_OF(tiles, VARIANT)(const tile_job *job) {
   k->rows.sum = POOL_RAW(&scratch, across, dim);
   k->rows.scores = uses_sparse_rows(job) ? POOL_RAW(&scratch, across, dim + ROW_BLOCK) : NULL;
   k->rows.score_sum = uses_sparse_rows(job) ? POOL_RAW(&scratch, across, dim) : NULL;
-  k->slope = POOL_RAW(&scratch, across, system->warped);
-  k->bend = POOL_RAW(&scratch, across, system->warped);
+  k->tape = POOL_RAW(&scratch, across, tape_length(&system->map));
   k->normals = POOL_RAW(&scratch, across, 2 * round_up(dim, 2));
-  k->warps = POOL_RAW(&scratch, scalar, warp_numbers);
+  k->position = job->sink ? POOL_RAW(&scratch, double, dim) : NULL;
   k->averages = allocate_averages(&scratch, job);
   for (uint32_t number = 0; number < tile_chains(job->plan) + job->plan->shadow; number++) {
     k->s[number] = POOL_RAW(&scratch, across, dim);
     k->v[number] = POOL_RAW(&scratch, across, dim);
   }
   const bool ready = !scratch.failed;
-  for (size_t i = 0; ready && i < warp_numbers; i++)
-    k->warps[i] = K(system->warps[i]);
   for (uint32_t run = 0; ready && run < job->plan->runs; run++)
     advance_run(k, run);
   if (ready)

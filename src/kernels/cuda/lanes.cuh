@@ -101,7 +101,7 @@ SHARED void swap_slices(slice &a, slice &b) {
 
 /* Adds up `count` numbers over the threads that are a multiple of `stride` apart within a group of
  * `width`, through shared memory. All add in the same order, and so get the same bits. */
-template <int count> SHARED void sum_across_warps(scalar *x, uint32_t stride, uint32_t width) {
+template <int count> SHARED void sum_across_cuda_warps(scalar *x, uint32_t stride, uint32_t width) {
   __shared__ scalar shared[count][MAX_THREADS];
   UNROLL
   for (int i = 0; i < count; i++) {
@@ -122,13 +122,13 @@ template <int count> SHARED void sum_across_warps(scalar *x, uint32_t stride, ui
 
 template <int count> SHARED void sum_across(scalar *x, uint32_t stride, uint32_t width) {
 #pragma unroll 1
-  for (; stride < min(width, (uint32_t)WARP); stride *= 2) {
+  for (; stride < min(width, (uint32_t)CUDA_WARP_SIZE); stride *= 2) {
     UNROLL
     for (int i = 0; i < count; i++)
       x[i] += __shfl_xor_sync(ALL_LANES, x[i], stride);
   }
   if (stride < width)
-    sum_across_warps<count>(x, stride, width);
+    sum_across_cuda_warps<count>(x, stride, width);
 }
 
 /* The inner loop's shuffles. In float32 they are written out, which spares the PTX the moves that

@@ -6,7 +6,7 @@
 
 /* A lane holds two quads of every chain of its sample: quads l and l + lanes. So a position has a
  * pitch of 8 * lanes numbers, in coordinate order. */
-enum { LANE_NUMBERS = 8, WARP = 32, MAX_THREADS = 256, MIN_THREADS = 128 };
+enum { LANE_NUMBERS = 8, CUDA_WARP_SIZE = 32, MAX_THREADS = 256, MIN_THREADS = 128 };
 
 /* A sample takes lanes * replicas consecutive threads. Each replica holds all the chains and takes
  * a share of the batch. Both are powers of two that the index alone sets, since they order the

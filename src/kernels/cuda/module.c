@@ -25,21 +25,21 @@ typedef struct {
   tile_worker tile_workers[MAX_DEVICES * TILE_STREAMS]; /* on the streams of the first workers */
 } cuda_backend;
 
-/* The samples not yet dealt. Spans go from the last back: the deep indices take longest. */
+/* The samples not yet dealt. Requests go from the last back: the deep indices take longest. */
 typedef struct {
-  const span *spans;
-  size_t count, dealt; /* spans left, and samples dealt of the last of them */
-  double *ends;        /* instead of moments, for a single span */
+  const path_request *requests;
+  size_t count, dealt; /* requests left, and samples dealt of the last of them */
+  double *ends;        /* instead of moments, for a single request */
 } deck;
 
 static bool deal(const cuda_backend *self, deck *d, job *out) {
-  while (d->count && d->dealt == d->spans[d->count - 1].count) {
+  while (d->count && d->dealt == d->requests[d->count - 1].count) {
     d->count--;
     d->dealt = 0;
   }
   if (!d->count)
     return false;
-  const span *s = &d->spans[d->count - 1];
+  const path_request *s = &d->requests[d->count - 1];
   const resident *data = self->data;
   const size_t tile = sample_tile(data, &s->path);
   const size_t size =
@@ -93,25 +93,25 @@ static masga_status run_deck(cuda_backend *self, deck d, pulse *beat, masga_erro
   return back_on(callers, status);
 }
 
-static masga_status sample(backend *seam, const span *spans, size_t count, pulse *beat,
+static masga_status sample(backend *seam, const path_request *requests, size_t count, pulse *beat,
                            masga_error *error) {
-  return run_deck((cuda_backend *)seam, (deck){spans, count, 0, NULL}, beat, error);
+  return run_deck((cuda_backend *)seam, (deck){requests, count, 0, NULL}, beat, error);
 }
 
 static masga_status end_points(backend *seam, const path_plan *path, uint64_t first, size_t count,
                                double *ends, pulse *beat, masga_error *error) {
-  return run_deck((cuda_backend *)seam, (deck){&(span){*path, first, count, NULL}, 1, 0, ends},
-                  beat, error);
+  return run_deck((cuda_backend *)seam,
+                  (deck){&(path_request){*path, first, count, NULL}, 1, 0, ends}, beat, error);
 }
 
-static masga_status tend_tile_workers(cuda_backend *self, const tile_span *spans, size_t count,
-                                      pulse *beat, masga_error *error) {
+static masga_status tend_tile_workers(cuda_backend *self, const tile_request *requests,
+                                      size_t count, pulse *beat, masga_error *error) {
   size_t tiles = 0;
   for (size_t i = 0; i < count; i++)
-    tiles += spans[i].count;
-  tile_deck d = {spans, count, 0, divide_up(tiles, self->devices)};
+    tiles += requests[i].count;
+  tile_deck d = {requests, count, 0, divide_up(tiles, self->devices)};
   for (size_t k = 0; k < self->devices; k++)
-    TRY(upload_plan_tables(&self->workers[k].line, &self->tile_data[k], spans, count, error));
+    TRY(upload_plan_tables(&self->workers[k].line, &self->tile_data[k], requests, count, error));
   for (bool busy = true; busy && !pulse_stopped(beat);) {
     bool progressed = false;
     busy = false;
@@ -129,11 +129,11 @@ static masga_status tend_tile_workers(cuda_backend *self, const tile_span *spans
   return MASGA_OK;
 }
 
-static masga_status sample_tiles(backend *seam, const tile_span *spans, size_t count, pulse *beat,
-                                 masga_error *error) {
+static masga_status sample_tiles(backend *seam, const tile_request *requests, size_t count,
+                                 pulse *beat, masga_error *error) {
   cuda_backend *self = (cuda_backend *)seam;
   const int callers = current_device();
-  const masga_status status = tend_tile_workers(self, spans, count, beat, error);
+  const masga_status status = tend_tile_workers(self, requests, count, beat, error);
   for (tile_worker *w = self->tile_workers; w < self->tile_workers + self->devices * TILE_STREAMS;
        w++) {
     if (w->stage != TILES_IDLE && cudaSetDevice(w->line->device) == cudaSuccess)

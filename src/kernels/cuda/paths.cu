@@ -115,7 +115,7 @@ template <bool split_batch, bool split_step, bool alone> struct walker {
 
   /* Each lane of a team draws a quad of rows, and the team then goes through them. */
   __device__ __forceinline__ void feed_part(uint32_t step, uint32_t part) {
-    const uint32_t team = min(at.shape.lanes, (uint32_t)WARP), size = a.path.part_size;
+    const uint32_t team = min(at.shape.lanes, (uint32_t)CUDA_WARP_SIZE), size = a.path.part_size;
 #pragma unroll 1
     for (uint32_t done = a.from / 4; 4 * done < piece_end(size); done += team * at.shape.replicas) {
       const uint32_t first = done + at.replica * team;

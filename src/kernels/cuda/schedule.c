@@ -35,7 +35,8 @@ static chain_layout lay_out(const tile_limits *limits, size_t number_size) {
   at.scores = at.window_sums + (size_t)o->windows * WINDOW_POINTS * TILE * number_size;
   at.shifts = at.scores + (o->windows ? scores * number_size : 0);
   at.snapshots = at.shifts + (others ? scores * sizeof(double) : 0);
-  at.partials = at.snapshots + limits->snapshots * vector;
+  at.tape = at.snapshots + limits->snapshots * vector;
+  at.partials = at.tape + tape_length(&limits->system->map) * number_size * TILE;
   return at;
 }
 
@@ -57,7 +58,7 @@ tile_limits choose_limits(const tile_system *system, const observable_set *obser
 
   /* No chain has as many rows at a step as twice the table. */
   const size_t most_slices = 2 * (size_t)system->rows / limits.slice_rows + 1;
-  const bool single = system->records_single, precise = system->records_double;
+  const bool single = system->records.single, precise = system->records.precise;
   const size_t largest_tile = MOST_TILE_CHAINS / 2 *
                               (single * chain_bytes(&limits, false, most_slices) +
                                precise * chain_bytes(&limits, true, most_slices));
@@ -109,13 +110,13 @@ bool deal_tiles(const tile_limits *limits, tile_deck *deck, tile_job_list *job) 
   room used = {0};
   job->plan_count = job->chain_count = job->tile_count = 0;
   while (deck->count && job->tile_count < smaller(limits->max_tiles, deck->share)) {
-    const tile_span *s = &deck->spans[deck->count - 1];
+    const tile_request *s = &deck->requests[deck->count - 1];
     if (deck->dealt == s->count) {
       deck->count--;
       deck->dealt = 0;
       continue;
     }
-    const bool new_plan = !job->tile_count || job->places[job->tile_count - 1].span != s;
+    const bool new_plan = !job->tile_count || job->places[job->tile_count - 1].request != s;
     const tile_task like = {.tile = s->first + deck->dealt,
                             .plan = (uint32_t)job->plan_count - !new_plan,
                             .fresh = true};

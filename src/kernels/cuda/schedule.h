@@ -26,16 +26,16 @@ typedef struct {
 tile_limits choose_limits(const tile_system *system, const observable_set *observer,
                           size_t multiprocessors, size_t spare_bytes);
 
-/* The tiles not yet dealt. Spans go from the last back: the deep indices take longest. */
+/* The tiles not yet dealt. Requests go from the last back: the deep indices take longest. */
 typedef struct {
-  const tile_span *spans;
-  size_t count, dealt; /* spans left, and tiles dealt of the last of them */
+  const tile_request *requests;
+  size_t count, dealt; /* requests left, and tiles dealt of the last of them */
   size_t share;        /* the most tiles in a job, so that every device gets some */
 } tile_deck;
 
 typedef struct {
-  const tile_span *span;
-  size_t number; /* within the span */
+  const tile_request *request;
+  size_t number; /* within the request */
 } tile_place;
 
 enum { MAX_JOB_PLANS = 128 };

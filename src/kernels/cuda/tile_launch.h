@@ -1,13 +1,13 @@
 /* The arguments of the warped chain's kernels: what the launcher, which is C, and they agree on.
  *
- * A block advances one chain of one tile: a lane is a sample, and the warps share the rows and the
- * coordinates. Chains meet only at the end, when their path averages are combined. */
+ * A block advances one chain of one tile: a lane is a sample, and the CUDA warps share the rows and
+ * the coordinates. Chains meet only at the end, when their path averages are combined. */
 #pragma once
 
 #include "common/observable.h"
 #include "common/tiles.h"
 
-enum { TILE_WARPS = 4, TILE_THREADS = TILE_WARPS * TILE };
+enum { CUDA_WARPS = 4, TILE_THREADS = CUDA_WARPS * TILE };
 
 /* Up to here a thread holds a whole float32 position and gradient in registers. */
 enum { MAX_NARROW_TILE = 64 };
@@ -19,6 +19,7 @@ enum { WARPED_SHADOW = MAX_CHAINS, NORMAL_SHADOW };
  * coordinate, feature or observable, in the chain's precision unless it says float64. */
 typedef struct {
   size_t s, v, u, sum;
+  size_t tape;        /* of the transport */
   size_t score_sums;  /* of each coefficient's score, then of its square */
   size_t other_sums;  /* float64: of each other observable, then of its square */
   size_t window_sums; /* of each point of each window */
@@ -44,19 +45,11 @@ typedef struct {
   uint32_t precise;
 } tile_task;
 
-/* All pointers are device pointers. `void` stands for the launch's precision. */
+/* All pointers are device pointers. */
 typedef struct {
-  family_kind family;
-  uint32_t dim, warped, stride, rows, prior_rows;
+  tile_system system;
   uint32_t slice_rows;
-  bool student_rows;
-  dispersion_axis dispersion;
   const window *windows;
-  const void *records;
-  const void *linear; /* c_j and M_j, for each j */
-  const void *warps, *starts;
-  const void *score_map; /* its rows padded to whole quads */
-  const double *feature_sd;
   const stratum *strata;
   const tile_plan *plans;
   const tile_task *tasks; /* one for each block */

@@ -1,62 +1,47 @@
 #include "cuda/tile_worker.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* The arenas together take at most this share of the memory that the records leave. */
 enum { MEMORY_SHARE = 4 };
 
-/* Uploads `rows` x `width` numbers in the given precision, with the rows `pitch` apart. `second`,
- * if it is not NULL, goes after each row's own numbers. */
-static masga_status upload_table(const queue *q, buffer *b, bool precise, const double *from,
-                                 const double *second, size_t rows, size_t width, size_t pitch,
-                                 masga_error *error) {
-  const size_t size = larger(rows * pitch, 1) * (precise ? sizeof(double) : sizeof(float));
-  void *table = calloc(1, size);
-  if (!table)
-    return out_of_memory(error);
-  for (size_t i = 0; i < rows; i++) {
-    for (size_t j = 0; j < width + (second != NULL); j++) {
-      const double value = j < width ? from[i * width + j] : second[i];
-      if (precise)
-        ((double *)table)[i * pitch + j] = value;
-      else
-        ((float *)table)[i * pitch + j] = (float)value;
-    }
-  }
-  const masga_status status = upload(q, b, table, size, error);
-  free(table);
-  return status;
+/* Uploads those precisions that are there, and makes the array point to the copies. */
+static masga_status move_to_device(const queue *q, dual_array *array, buffer copies[2],
+                                   masga_error *error) {
+  if (array->count && array->single)
+    TRY(upload(q, &copies[0], array->single, array->count * sizeof(float), error));
+  if (array->count && array->precise)
+    TRY(upload(q, &copies[1], array->precise, array->count * sizeof(double), error));
+  array->single = (const float *)copies[0].bytes;
+  array->precise = (const double *)copies[1].bytes;
+  return MASGA_OK;
 }
 
-static masga_status load_tables(const queue *q, const tile_system *s, size_t features, bool precise,
-                                buffer tables[TABLES], masga_error *error) {
-  const void *records = precise ? (const void *)s->records_double : s->records_single;
-  const size_t numbers = (size_t)(s->rows + s->prior_rows) * s->stride;
-  if (!records)
-    return MASGA_OK;
-  if (numbers)
-    TRY(upload(q, &tables[TABLE_RECORDS], records,
-               numbers * (precise ? sizeof(double) : sizeof(float)), error));
-  TRY(upload_table(q, &tables[TABLE_LINEAR], precise, s->constant, s->diagonal, s->dim, 1, 2,
-                   error));
-  TRY(upload_table(q, &tables[TABLE_WARPS], precise, s->warps, NULL, s->warped, WARP_NUMBERS,
-                   WARP_NUMBERS, error));
-  TRY(upload_table(q, &tables[TABLE_STARTS], precise, s->starts, NULL, 2, s->dim, s->dim, error));
-  return upload_table(q, &tables[TABLE_SCORE_MAP], precise, s->score_map_double, NULL, features,
-                      s->dim, round_up(s->dim, 4), error);
+static masga_status load_arrays(const queue *q, tile_resident *data, masga_error *error) {
+  tile_system *s = &data->system;
+  observable_set *o = &data->observer;
+  dual_array *arrays[DUAL_ARRAYS] = {&s->records, &s->linear, &s->starts, &s->map.matrix,
+                                     &o->new_rows};
+  for (size_t k = 0; k < LAYER_COUNT; k++)
+    arrays[DUAL_ARRAYS - LAYER_COUNT + k] = &s->map.layers[k].numbers;
+  for (size_t k = 0; k < DUAL_ARRAYS; k++)
+    TRY(move_to_device(q, arrays[k], data->arrays[k], error));
+  TRY(upload(q, &data->feature_sd, o->sd, o->features * sizeof(double), error));
+  TRY(upload(q, &data->origin, o->origin, o->features * sizeof(double), error));
+  TRY(upload(q, &data->observables, o->observables, o->count * sizeof(observable), error));
+  o->sd = (const double *)data->feature_sd.bytes;
+  o->origin = (const double *)data->origin.bytes;
+  o->observables = (const observable *)data->observables.bytes;
+  return MASGA_OK;
 }
 
 masga_status load_resident(const queue *q, const tile_system *system,
                            const observable_set *observer, size_t workers, tile_resident *data,
                            masga_error *error) {
   CUDA_TRY(cudaSetDevice(q->device), "selecting the device");
-  for (int precise = 0; precise < 2; precise++)
-    TRY(load_tables(q, system, observer->features, precise, data->tables[precise], error));
-  TRY(upload(q, &data->feature_sd, system->feature_sd, observer->features * sizeof(double), error));
-  TRY(upload(q, &data->origin, observer->origin, observer->features * sizeof(double), error));
-  TRY(upload(q, &data->observables, observer->observables, observer->count * sizeof(observable),
-             error));
+  data->system = *system;
+  data->observer = *observer;
+  TRY(load_arrays(q, data, error));
   TRY(reserve(&data->strata, system->rows * sizeof(stratum), error));
   TRY(reserve(&data->windows, observer->windows * sizeof(window), error));
   size_t available, total;
@@ -66,20 +51,21 @@ masga_status load_resident(const queue *q, const tile_system *system,
   return MASGA_OK;
 }
 
-masga_status upload_plan_tables(const queue *q, tile_resident *data, const tile_span *spans,
+masga_status upload_plan_tables(const queue *q, tile_resident *data, const tile_request *requests,
                                 size_t count, masga_error *error) {
   const size_t windows = data->limits.observer->windows;
   CUDA_TRY(cudaSetDevice(q->device), "selecting the device");
-  if (count && spans->plan.strata)
-    TRY(upload(q, &data->strata, spans->plan.table, spans->plan.strata * sizeof(stratum), error));
+  if (count && requests->plan.strata)
+    TRY(upload(q, &data->strata, requests->plan.table, requests->plan.strata * sizeof(stratum),
+               error));
   if (count && windows)
-    TRY(upload(q, &data->windows, spans->plan.windows, windows * sizeof(window), error));
+    TRY(upload(q, &data->windows, requests->plan.windows, windows * sizeof(window), error));
   return MASGA_OK;
 }
 
 void release_resident(tile_resident *data) {
-  for (size_t k = 0; k < 2 * (size_t)TABLES; k++)
-    release(&data->tables[k / TABLES][k % TABLES]);
+  for (size_t k = 0; k < 2 * (size_t)DUAL_ARRAYS; k++)
+    release(&data->arrays[k / 2][k % 2]);
   release(&data->feature_sd);
   release(&data->origin);
   release(&data->observables);
@@ -106,11 +92,12 @@ masga_status equip_worker(tile_worker *w, masga_error *error) {
     w->offsets[array] = size;
     size += round_up(sizes[array], 256);
   }
-  w->on_host.pinned = true;
+  w->on_host.pinned = w->snapshot.pinned = true;
   CUDA_TRY(cudaSetDevice(w->line->device), "selecting the device");
   TRY(reserve(&w->arena, limits->arena_bytes, error));
   TRY(reserve(&w->samples, results * TILE * sizeof(difference), error));
   TRY(reserve(&w->on_device, size, error));
+  TRY(reserve(&w->snapshot, sizeof(double) * limits->system->dim * TILE, error));
   TRY(reserve(&w->on_host, size + limits->max_tiles * sizeof(tile_place), error));
   w->job = (tile_job_list){.plans = on_host(w, SHARED_PLANS),
                            .chains = on_host(w, SHARED_CHAINS),
@@ -124,6 +111,7 @@ void release_worker(tile_worker *w) {
   release(&w->samples);
   release(&w->on_device);
   release(&w->on_host);
+  release(&w->snapshot);
 }
 
 /* The host must not touch the array again until the stream has drained. */
@@ -135,33 +123,15 @@ static masga_status send(const tile_worker *w, int array, size_t size, masga_err
 
 static tile_launch describe_launch(const tile_worker *w, bool precise, size_t first_task) {
   const tile_resident *data = w->data;
-  const tile_system *s = data->limits.system;
-  const buffer *tables = data->tables[precise];
-  tile_launch a = {.family = s->family,
-                   .dim = s->dim,
-                   .warped = s->warped,
-                   .stride = s->stride,
-                   .rows = s->rows,
-                   .prior_rows = s->prior_rows,
-                   .slice_rows = data->limits.slice_rows,
-                   .student_rows = s->student_rows,
-                   .dispersion = s->dispersion,
-                   .windows = (const window *)data->windows.bytes,
-                   .records = tables[TABLE_RECORDS].bytes,
-                   .linear = tables[TABLE_LINEAR].bytes,
-                   .warps = tables[TABLE_WARPS].bytes,
-                   .starts = tables[TABLE_STARTS].bytes,
-                   .score_map = tables[TABLE_SCORE_MAP].bytes,
-                   .feature_sd = (const double *)data->feature_sd.bytes,
-                   .strata = (const stratum *)data->strata.bytes,
-                   .plans = on_device(w, SHARED_PLANS),
-                   .tasks = (const tile_task *)on_device(w, SHARED_TASKS) + first_task,
-                   .arena = w->arena.bytes,
-                   .layout = data->limits.layouts[precise],
-                   .observer = *data->limits.observer};
-  a.observer.origin = (const double *)data->origin.bytes;
-  a.observer.observables = (const observable *)data->observables.bytes;
-  return a;
+  return (tile_launch){.system = data->system,
+                       .slice_rows = data->limits.slice_rows,
+                       .windows = (const window *)data->windows.bytes,
+                       .strata = (const stratum *)data->strata.bytes,
+                       .plans = on_device(w, SHARED_PLANS),
+                       .tasks = (const tile_task *)on_device(w, SHARED_TASKS) + first_task,
+                       .arena = w->arena.bytes,
+                       .layout = data->limits.layouts[precise],
+                       .observer = data->observer};
 }
 
 static masga_status queue_round(const tile_worker *w, const tile_round *round, masga_error *error) {
@@ -172,7 +142,8 @@ static masga_status queue_round(const tile_worker *w, const tile_round *round, m
     if (!threads)
       continue;
     tile_launch a = describe_launch(w, precise, round->starts[list]);
-    TRY(launch(w->line, (precise ? tile_kernel_double : tile_kernel_single)(a.family, a.dim),
+    TRY(launch(w->line,
+               (precise ? tile_kernel_double : tile_kernel_single)(a.system.family, a.system.dim),
                threads, TILE_THREADS, &a, error));
     if (list >= 2)
       TRY(launch(w->line, precise ? score_kernel_double() : score_kernel_single(), threads,
@@ -211,12 +182,44 @@ static masga_status deliver(const tile_worker *w, masga_error *error) {
   const size_t count = w->data->limits.observer->count;
   for (size_t tile = 0; tile < w->job.tile_count; tile++) {
     const tile_place to = w->job.places[tile];
-    memcpy(to.span->out + to.number * count,
+    memcpy(to.request->out + to.number * count,
            (const moments *)on_host(w, SHARED_BLOCKS) + tile * count, count * sizeof(moments));
-    if (to.span->samples)
-      TRY(download(w->line, to.span->samples + to.number * count * TILE,
+    if (to.request->samples)
+      TRY(download(w->line, to.request->samples + to.number * count * TILE,
                    (const difference *)w->samples.bytes + tile * count * TILE,
                    count * TILE * sizeof(difference), error));
+  }
+  return MASGA_OK;
+}
+
+/* Gives the sink one snapshot of a chain. */
+static masga_status hand_back(const tile_worker *w, const tile_task *chain, size_t snapshot,
+                              uint32_t observation, const position_sink *sink, masga_error *error) {
+  const size_t dim = w->data->system.dim;
+  const chain_layout *layout = &w->data->limits.layouts[chain->precise];
+  const size_t size = dim * TILE * (chain->precise ? sizeof(double) : sizeof(float));
+  TRY(download(w->line, w->snapshot.bytes,
+               w->arena.bytes + chain->memory + layout->snapshots + snapshot * size, size, error));
+  for (size_t lane = 0; lane < TILE; lane++) {
+    double position[MAX_DIM];
+    for (size_t j = 0, at = lane; j < dim; j++, at += TILE)
+      position[j] = chain->precise ? ((const double *)w->snapshot.bytes)[at]
+                                   : ((const float *)w->snapshot.bytes)[at];
+    sink->take(sink->context, chain->tile * TILE + lane, observation, position);
+  }
+  return MASGA_OK;
+}
+
+/* The next round overwrites the snapshots of this one. A tile's finest chain is its first. */
+static masga_status feed_sinks(const tile_worker *w, masga_error *error) {
+  for (size_t tile = 0; tile < w->job.tile_count; tile++) {
+    const position_sink *sink = w->job.places[tile].request->sink;
+    tile_task *chain = &w->job.chains[w->job.ranges[tile].first];
+    const tile_plan *plan = &w->job.plans[chain->plan];
+    const uint32_t first = observations_in(plan, 0, chain->first_step);
+    for (uint32_t k = first; sink && k < observations_in(plan, 0, chain->end_step); k++)
+      TRY(hand_back(w, chain, k - first, k, sink, error));
+    chain->first_step = chain->end_step;
   }
   return MASGA_OK;
 }
@@ -229,6 +232,8 @@ masga_status tend_tiles(tile_worker *w, tile_deck *deck, bool *progressed, masga
       return MASGA_OK;
     CUDA_TRY(state, "running a kernel");
   }
+  if (w->stage == TILES_ADVANCING)
+    TRY(feed_sinks(w, error));
   if (w->stage == TILES_REDUCING) {
     w->stage = TILES_IDLE;
     TRY(deliver(w, error));

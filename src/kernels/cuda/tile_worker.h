@@ -5,12 +5,15 @@
 #include "cuda/device.h"
 #include "cuda/schedule.h"
 
-enum { TABLE_RECORDS, TABLE_LINEAR, TABLE_WARPS, TABLE_STARTS, TABLE_SCORE_MAP, TABLES };
+/* Records, c and M, starts, the transport's matrix, rows to predict, and each layer's numbers. */
+enum { DUAL_ARRAYS = 5 + LAYER_COUNT };
 
 /* What one device holds for all its tile workers. */
 typedef struct {
   tile_limits limits;
-  buffer tables[2][TABLES]; /* float32, then float64 */
+  tile_system system; /* these two point into the buffers */
+  observable_set observer;
+  buffer arrays[DUAL_ARRAYS][2]; /* float32, then float64 */
   buffer feature_sd, origin, observables, strata, windows;
 } tile_resident;
 
@@ -19,8 +22,8 @@ masga_status load_resident(const queue *q, const tile_system *system,
                            const observable_set *observer, size_t workers, tile_resident *data,
                            masga_error *error);
 
-/* The spans of one call share their strata and windows. */
-masga_status upload_plan_tables(const queue *q, tile_resident *data, const tile_span *spans,
+/* The requests of one call share their strata and windows. */
+masga_status upload_plan_tables(const queue *q, tile_resident *data, const tile_request *requests,
                                 size_t count, masga_error *error);
 void release_resident(tile_resident *data);
 
@@ -33,6 +36,7 @@ typedef struct {
   queue *line;
   tile_resident *data;
   buffer arena, samples, on_device, on_host;
+  buffer snapshot; /* on the host, on its way to a sink */
   size_t offsets[SHARED_ARRAYS];
   tile_job_list job;
   tile_stage stage;

@@ -22,7 +22,7 @@ static sample_shape shape_of(const chain_system *system, const path_plan *path) 
     shape.lanes *= 2;
   /* Each replica repeats the normals, so it needs enough rows to pay for them. */
   const size_t rows = shape.lanes == 1 && path->exact ? system->source.rows : path->part_size;
-  const size_t least = shape.lanes == 1 ? 16 : larger(64, 4 * smaller(shape.lanes, WARP));
+  const size_t least = shape.lanes == 1 ? 16 : larger(64, 4 * smaller(shape.lanes, CUDA_WARP_SIZE));
   while (shape.lanes * shape.replicas < MAX_THREADS && least * 2 * shape.replicas <= rows)
     shape.replicas *= 2;
   return shape;
@@ -55,7 +55,7 @@ size_t sample_tile(const resident *data, const path_plan *path) {
 static size_t piece_rows(const chain_system *system, const path_plan *path) {
   const size_t cells = system->rows == ROWS_MIXTURE ? system->width : 1;
   const sample_shape shape = shape_of(system, path);
-  const size_t turn = 4 * smaller(shape.lanes, WARP) * shape.replicas;
+  const size_t turn = 4 * smaller(shape.lanes, CUDA_WARP_SIZE) * shape.replicas;
   return round_up(divide_up((size_t)LAUNCH_ROWS, cells) * shape.replicas, turn);
 }
 

@@ -4,6 +4,8 @@
 
 #include "common/row_point.h"
 
+enum { gaussian_leading = 1, gaussian_row_numbers = DISPERSED_ROW_NUMBERS };
+
 SHARED real gaussian_dispersion_term(real s) { return K(1) / (s * s); }
 SHARED real gaussian_derivative(row_point p) { return p.dispersion.term * p.z; }
 SHARED real gaussian_dispersion_pull(row_point p) { return K(1) - p.derivative * p.z; }

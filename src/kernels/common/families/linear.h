@@ -3,7 +3,7 @@
 
 #include "common/row_point.h"
 
-enum { linear_reads_outcome = false };
+enum { linear_leading = 0, linear_row_numbers = 0 };
 
 SHARED real linear_derivative(row_point p) { return p.z; }
 SHARED real linear_loss(row_point p) { return p.z * p.z / K(2); }

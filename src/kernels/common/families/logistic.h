@@ -4,7 +4,7 @@
 #include "common/row_point.h"
 #include "common/sigmoid.h"
 
-enum { logistic_reads_outcome = false };
+enum { logistic_leading = 0, logistic_row_numbers = 0 };
 
 SHARED real logistic_derivative(row_point p) { return sigmoid(p.z); }
 SHARED real logistic_loss(row_point p) { return softplus(p.z); }

@@ -14,6 +14,8 @@
 #include "common/row_point.h"
 #include "common/sigmoid.h"
 
+enum { negbin_leading = 1, negbin_row_numbers = DISPERSED_ROW_NUMBERS };
+
 /* Beyond this predictor, r / m is below the resolution of either precision. */
 #define NEGBIN_LARGEST 60
 

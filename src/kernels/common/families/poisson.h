@@ -4,7 +4,7 @@
 
 #include "common/row_point.h"
 
-enum { poisson_reads_outcome = false };
+enum { poisson_leading = 0, poisson_row_numbers = 0 };
 
 SHARED real poisson_derivative(row_point p) { return real_exp(p.z); }
 SHARED real poisson_loss(row_point p) { return p.derivative; }

@@ -3,7 +3,7 @@
 
 #include "common/row_point.h"
 
-enum { probit_reads_outcome = false };
+enum { probit_leading = 0, probit_row_numbers = 0 };
 
 /* Mills' ratio Phi(-x) / phi(x) for x >= 0. The table is the Chebyshev series of (1 + x) times the
  * ratio in t = (x - 5) / (x + 5), cut where the terms fall below the working precision. */

@@ -1,0 +1,117 @@
+/* A dispersion as the warped chain's leading parameter. */
+#include "chain/warped.h"
+
+#include "fit/condense.h"
+#include "fit/dispersion.h"
+
+#include <cblas.h>
+
+static masga_status prepare(warped *c, masga_error *error) {
+  set_dispersion(&c->model, 1);
+  return c->model.kind.family->quadratic ? condense_rows(&c->common.memory, &c->model.data, error)
+                                         : MASGA_OK;
+}
+
+static void allocate(warped *c) {
+  pool *memory = &c->common.memory;
+  const size_t rows = c->table.count;
+  const dispersion_fit blank = {1,
+                                1,
+                                straight_warp(),
+                                POOL_NEW(memory, float, rows),
+                                POOL_NEW(memory, float, rows),
+                                POOL_NEW(memory, float, rows)};
+  c->leading_fit = pool_copy(memory, &blank, 1, sizeof blank);
+}
+
+static masga_status locate(warped *c, masga_error *error) {
+  return locate_dispersion(&c->fit, &c->model, c->leading_fit, error);
+}
+
+static masga_status shape(warped *c, masga_error *error) {
+  return shape_dispersion(&c->fit, &c->model, c->leading_fit, error);
+}
+
+/* The pull on the dispersion is a sum of large terms, and its own rounding counts in sds. */
+static double rounding(const warped *c) {
+  const dispersion_fit *d = c->leading_fit;
+  double size = 0;
+  for (size_t i = 0; i < c->table.count; i++)
+    size += c->table.weight[i] * (fabsf(d->pull[i]) + fabsf(d->stiffness[i]));
+  return 0x1p-23 * (1 / d->sd + size * d->sd);
+}
+
+static void transfer(warped *c, archive *a) {
+  dispersion_fit *d = c->leading_fit;
+  const size_t rows = c->table.count;
+  archive_doubles(a, "fit.dispersion", &d->value, 1);
+  archive_doubles(a, "fit.dispersion.sd", &d->sd, 1);
+  archive_array(a, "fit.dispersion.shape", STORED_DOUBLES, &d->shape,
+                sizeof d->shape / sizeof(double));
+  archive_array(a, "fit.rows.pull", STORED_SINGLES, d->pull, rows);
+  archive_array(a, "fit.rows.cross", STORED_SINGLES, d->cross, rows);
+  archive_array(a, "fit.rows.stiffness", STORED_SINGLES, d->stiffness, rows);
+  a->damaged |=
+      !(d->value > 0 && d->sd > 0 && isfinite(d->value + d->sd)) || !is_valid_warp(&d->shape);
+  set_dispersion(&c->model, d->value);
+}
+
+/* The dispersion's prior, for tau. */
+static void set_axis_prior(prior_option law, double value, dispersion_axis *axis) {
+  const bool student = law.kind == PRIOR_STUDENT;
+  axis->ratio = law.kind == PRIOR_FLAT          ? 0
+                : law.kind == PRIOR_EXPONENTIAL ? value * law.rate
+                                                : value / law.sd;
+  axis->offset = law.mean / law.sd;
+  axis->bend = student ? 1 / law.freedom : 0;
+  axis->curvature = student || law.kind == PRIOR_NORMAL ? 1 + axis->bend : 0;
+  axis->rate = law.kind == PRIOR_EXPONENTIAL;
+}
+
+/* The rows' control variates add tau * (pull + cross * predictor) to the energy. */
+static masga_status sum_rows(warped *c, double *cross, double *pull, masga_error *error) {
+  const dispersion_fit *d = c->leading_fit;
+  const size_t n = c->table.width;
+  pool scratch = {0};
+  quadratic sum = {0, cross, POOL_NEW(&scratch, double, n *n)};
+  sweep crosses = sweep_of_all(&c->fit, c->fit.centre);
+  crosses.lines = (row_lines){d->cross, POOL_NEW(&scratch, float, c->table.count), NULL};
+  const masga_status status =
+      scratch.failed ? out_of_memory(error) : run_sweep(&crosses, &sum, error);
+  pool_free(&scratch);
+  TRY(status);
+  *pull = cblas_ddot((int)n, cross, 1, c->fit.centre, 1);
+  for (size_t i = 0; i < c->table.count; i++) {
+    const double shift = form_of_row(&c->model, c->table.source[i]).shift;
+    *pull += c->table.weight[i] * (d->pull[i] + d->cross[i] * shift);
+    c->system.leading.dispersion.stiffness += c->table.weight[i] * d->stiffness[i];
+  }
+  return MASGA_OK;
+}
+
+static masga_status place(warped *c, masga_error *error) {
+  const dispersion_fit *d = c->leading_fit;
+  double cross[MAX_DIM] = {0};
+  const warp_shape warp = c->common.cut_short ? straight_warp() : d->shape;
+  leading_fit fit = {log(d->value), d->sd, &warp, 0, cross};
+  if (!c->common.cut_short)
+    TRY(sum_rows(c, cross, &fit.pull, error));
+  const leading_scale scale = add_leading(&c->map, 0, &fit);
+  dispersion_axis *axis = &c->system.leading.dispersion;
+  axis->centre = scale.centre;
+  axis->unit = scale.unit;
+  axis->value = c->model.dispersion;
+  set_axis_prior(c->model.prior.dispersion, d->value, axis);
+  c->leading_sd = d->sd;
+  return MASGA_OK;
+}
+
+static void fill_record(const warped *c, size_t row, double z, double *own) {
+  const dispersion_fit *d = c->leading_fit;
+  own[ROW_PULL] = d->pull[row] + d->cross[row] * z;
+  own[ROW_CROSS] = d->cross[row];
+  own[ROW_STIFFNESS] = d->stiffness[row];
+}
+
+const leading_kind DISPERSION = {prepare,  allocate, locate, shape,
+                                 rounding, transfer, place,  fill_record};

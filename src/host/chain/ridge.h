@@ -1,7 +1,0 @@
-/* The tails of a regression's posterior, for a chain that knows only a Gaussian fit to it. */
-#pragma once
-
-#include "chain/chain.h"
-
-/* As judge_tails, for a whitened chain. It reads every row a few times for each wide feature. */
-masga_status judge_tails_by_ridge(chain *c, pulse *beat, masga_error *error);

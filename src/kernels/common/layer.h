@@ -1,0 +1,41 @@
+/* What a layer of the transport is written in. A layer is an invertible map of the chain's
+ * coordinates. Its header in layers/ defines four functions, and cmake/layers.cmake lists it:
+ *
+ *   NAME_tape(l)                      how many numbers the forward pass keeps for the other two
+ *   NAME_forward(l, x, tape)          replaces the point x by its image
+ *   NAME_backward(l, g, tape)         replaces g, the gradient of an energy at the image, by the
+ *                                     gradient at x of that energy less the log determinant
+ *   NAME_log_determinant(l, tape)     of the map's Jacobian at x
+ *
+ * The same source serves all back ends, so it reaches number j of a point or a tape as AT(x, j). On
+ * a GPU several threads share a sample. EACH_OWN deals a loop's turns among them, and a thread may
+ * read what another wrote only after wait_for_others. The transport waits between layers. */
+#pragma once
+
+#include "common/real.h"
+
+/* The samples of a tile draw the same rows, and each has its own Brownian path. */
+enum { TILE = 32 };
+
+typedef struct {
+  uint32_t dim;   /* of the chain */
+  uint32_t width; /* the fit's choice of how many coordinates matter most to the layer, the first */
+  dual_array numbers;
+} layer;
+
+#ifdef __CUDACC__
+enum { POINT_STRIDE = TILE, SHARERS = 4 };
+SHARED uint32_t first_own(void) { return threadIdx.x / TILE; }
+SHARED void wait_for_others(void) { __syncthreads(); }
+#else
+#ifdef VECTOR_BYTES
+enum { POINT_STRIDE = TILE / LANES, SHARERS = 1 };
+#else
+enum { POINT_STRIDE = 1, SHARERS = 1 };
+#endif
+SHARED uint32_t first_own(void) { return 0; }
+SHARED void wait_for_others(void) {}
+#endif
+
+#define AT(point, j) ((point)[(size_t)(j)*POINT_STRIDE])
+#define EACH_OWN(j, count) for (uint32_t j = first_own(); (j) < (count); (j) += SHARERS)
