@@ -139,9 +139,11 @@ TEST(a_sink_gets_the_parameters_that_the_finest_chain_averages) {
                                   .out = blocks,
                                   .sink = &(position_sink){add_position, sums}};
   assert_int_equal(q->observer.count, COUNT(blocks));
-  assert_ok(TILE_ENGINE.sample(p->chain, q, p->device, &(base_level){0.5, 64, 2, 0, 5}, &request, 1,
-                               &(pulse){0}, &error));
-  assert_near(sums[3], 5 * TILE, 0);
+  const base_level base = {0.5, 64, 2, 0, 24};
+  tile_plan plan;
+  assert_true(plan_tiles(warped_of(p), q, &base, request.index, &plan) && plan.observations > 1);
+  assert_ok(TILE_ENGINE.sample(p->chain, q, p->device, &base, &request, 1, &(pulse){0}, &error));
+  assert_near(sums[3], plan.observations * TILE, 0);
   for (size_t j = 0; j < 3; j++) {
     const uint32_t k = q->results[j].observable;
     assert_near(sums[j] / sums[3], q->list[k].reference + blocks[k].fine_mean, 1e-6);
