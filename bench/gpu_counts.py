@@ -16,6 +16,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections import ChainMap
 from pathlib import Path
 
 from common import BUILD, PROGRAM, ROOT, generate, table
@@ -114,8 +115,8 @@ def compiled(folder: Path) -> tuple[str, bool]:
     rows: list[list[object]] = []
     passed = True
     for precision in ("32", "64"):
-        tiles, paths = (to_ptx(folder, name, precision) for name in ("tiles", "paths"))
-        usage = {card: assemble(tiles, card) | assemble(paths, card) for card in CARDS}
+        files = [to_ptx(folder, name, precision) for name in ("tiles", "scores", "paths")]
+        usage = {card: ChainMap(*(assemble(ptx, card) for ptx in files)) for card in CARDS}
         for label, pattern in KERNELS.items():
             found = [[v for k, v in usage[card].items() if re.search(pattern, k)] for card in CARDS]
             if not found[0]:

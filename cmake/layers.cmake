@@ -1,7 +1,9 @@
 # The layers of the transport, in the order of the forward pass. Each is one header,
 # src/kernels/common/layers/NAME.h.
 set(layers
+  polish
   warps
+  spreads
 )
 
 set(reversed_layers ${layers})

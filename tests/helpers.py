@@ -90,7 +90,7 @@ def read_checkpoint(path):
 def decode_checkpoint(content):
     """The entries of a checkpoint, read as docs/formats.md describes them."""
     entries, at = {}, 16
-    assert content[:16] == b"MASGACKP" + struct.pack("<Q", 2)
+    assert content[:16] in [b"MASGACKP" + struct.pack("<Q", version) for version in (2, 3)]
     while at < len(content) - 8:
         length, kind, count = struct.unpack_from("<3Q", content, at)
         name = content[at + 24 : at + 24 + length].decode()
@@ -101,7 +101,7 @@ def decode_checkpoint(content):
     return entries
 
 
-def write_checkpoint(path, entries, version=2):
+def write_checkpoint(path, entries, version=3):
     content = b"MASGACKP" + struct.pack("<Q", version)
     for name, items in entries.items():
         if isinstance(items, str):

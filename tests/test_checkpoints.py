@@ -39,7 +39,7 @@ def test_entries_that_a_later_version_adds_are_passed_over():
     first = estimate(EXAMPLE, "--checkpoint=c")
     write_checkpoint("c", {"added": np.arange(3.0)} | read_checkpoint("c"))
     assert digits(estimate(EXAMPLE, "--checkpoint=c")) == digits(first)
-    write_checkpoint("c", read_checkpoint("c"), version=3)
+    write_checkpoint("c", read_checkpoint("c"), version=4)
     assert "later version" in run("estimate", EXAMPLE, "--checkpoint=c", status=2).err
 
 

@@ -145,6 +145,8 @@ TEST(tiles_of_every_dimension) {
                      dims[k] % 4 == 1 ? "chain=warped no-intercept=true"
                                       : "chain=warped no-intercept=true quantity=mean");
     assert_true(p->chain->warps > 0 || dims[k] < 3);
+    if (dims[k] % 3)
+      assert_ok(polish_at_random(p, &error));
     assert_tiles_agree(p, (base_level){0.25, 4, 1, 3, 1}, dims[k] % 8 == 1 && dims[k] < 70 ? 5 : 2,
                        1);
     masga_problem_free(p);
@@ -186,12 +188,27 @@ TEST(tiles_with_a_dispersion) {
       "chain=warped model=negbin prior-for=shape=student:9,1,2"};
   for (size_t k = 0; k < 2 * COUNT(settings); k++) {
     masga_problem *p = problem_with(k % 2 ? 45 : 30, k % 2 ? 31 : 6, settings[k / 2]);
+    assert_int_equal(warped_of(p)->system.map.layers[LAYER_spreads].width, k < 2 ? p->dim : 0);
     assert_tiles_agree(p, (base_level){0.0625, 3, 1, 3, k % 2 ? 1 : 8}, k % 2 ? 2 : 5, 1);
     masga_problem_free(p);
   }
   masga_problem *p = problem_with(9000, 2, "chain=warped model=negbin");
   assert_tiles_agree(p, (base_level){0.25, 9000, 1, 0, 1}, 1, 1);
   masga_problem_free(p);
+}
+
+/* Only a checkpoint of release 1.1.0 makes such a chain. */
+TEST(tiles_with_windows) {
+  for (size_t dim = 4; dim < 70; dim += 62) {
+    masga_problem *p = problem_with(30, dim, "chain=warped quantity=mean,q2.5,positive");
+    chain *c = p->chain;
+    warped_of(p)->first_edition = true;
+    assert_ok(TILE_ENGINE.observe(c, &c->given.results->quantities, c->given.predict, &c->memory,
+                                  &c->wanted, &error));
+    assert_int_equal(c->wanted.observer.windows, 2 * c->dim);
+    assert_tiles_agree(p, (base_level){0.0625, 9, 1, 3, 8}, dim == 4 ? 5 : 1, 1);
+    masga_problem_free(p);
+  }
 }
 
 /* A GPU shares these batches among blocks, and takes these paths in several launches. */
@@ -272,6 +289,7 @@ int main(int count, char **words) {
                                      cmocka_unit_test(tiles_of_every_size_of_batch),
                                      cmocka_unit_test(tiles_of_every_family_shape_and_quantity),
                                      cmocka_unit_test(tiles_with_a_dispersion),
+                                     cmocka_unit_test(tiles_with_windows),
                                      cmocka_unit_test(tiles_of_huge_batches_and_long_paths),
                                      cmocka_unit_test(tiles_of_sparse_rows),
                                      cmocka_unit_test(a_correction_is_rounding_error_and_not_zero)};

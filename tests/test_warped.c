@@ -94,11 +94,10 @@ static double energy_through(const transport *t, const double *slope, const doub
   return row_times(slope, u, t->dim) - transport_log_determinant(t, tape);
 }
 
-TEST(the_backward_pass_is_the_gradient_of_the_forward_pass_and_its_log_determinant) {
-  enum { DIM = 7 };
-  masga_problem *p = warped_problem(300, DIM - 1);
-  const transport *t = &warped_of(p)->system.map;
-  assert_true(p->chain->warps > 1 && tape_length(t) <= MAX_DIM);
+enum { DIM = 7 };
+
+static void assert_passes_agree(const transport *t) {
+  assert_true(t->dim == DIM && tape_length(t) <= MAX_DIM);
   uint64_t seed = 1;
   for (int turn = 0; turn < 20; turn++) {
     double s[DIM], slope[DIM], gradient[DIM], tape[MAX_DIM], h = 1e-5;
@@ -112,11 +111,30 @@ TEST(the_backward_pass_is_the_gradient_of_the_forward_pass_and_its_log_determina
       s[j] += h;
       const double above = energy_through(t, slope, s, tape);
       s[j] -= 2 * h;
-      assert_near(gradient[j], (above - energy_through(t, slope, s, tape)) / (2 * h), 1e-6);
+      assert_near(gradient[j], (above - energy_through(t, slope, s, tape)) / (2 * h),
+                  1e-6 * (1 + fabs(gradient[j])));
       s[j] += h;
     }
+    energy_through(t, slope, s, tape);
+    transport_own_gradient(t, gradient, tape);
+    for (size_t j = 0; j < DIM; j++)
+      assert_near(gradient[j], slope[j], 1e-9);
   }
-  masga_problem_free(p);
+}
+
+/* The first problem has warps, and the second a noise sd that the spreads follow. */
+TEST(the_backward_pass_is_the_gradient_of_the_forward_pass_and_its_log_determinant) {
+  for (size_t noise = 0; noise < 2; noise++) {
+    masga_problem *p = NULL;
+    const trial table = {noise ? 20 : 300, DIM - 1 - noise,
+                         noise ? "chain=warped model=gaussian prior=normal:1,0.5" : "chain=warped"};
+    assert_ok(make_trial(&table, NULL, &p, &error));
+    assert_ok(polish_at_random(p, &error));
+    const transport *t = &warped_of(p)->system.map;
+    assert_true(t->layers[noise ? LAYER_spreads : LAYER_warps].width > 1);
+    assert_passes_agree(t);
+    masga_problem_free(p);
+  }
 }
 
 static void add_position(void *sums, uint64_t sample, uint32_t observation, const double *x) {
@@ -159,7 +177,7 @@ TEST(each_chain_gives_every_row_a_weight_of_one) {
     pool memory = {0};
     tile_plan plan;
     assert_ok(prepare_tiles(c, &p->chain->wanted, &(base_level){0.5, batch, 1, 0, 1},
-                            (int[AXES]){1, 0, 0}, false, &memory, &plan, &error));
+                            (int[AXES]){1, 0, 0}, LEVEL_DIFFERENCE, &memory, &plan, &error));
     uint32_t next = plan.heavy;
     for (const stratum *s = plan.table; s < plan.table + plan.strata; s++) {
       assert_int_equal(row_in_stratum(*s, 0), next);

@@ -49,7 +49,7 @@ struct backend {
   masga_status (*end_points)(backend *self, const path_plan *path, uint64_t first, size_t count,
                              double *ends, pulse *beat, masga_error *error);
   /* The same for the warped chain. Its records exist before it is loaded, and the requests of one
-   * call have the same strata and windows. */
+   * call have the same strata, points and windows. */
   masga_status (*load_tiles)(backend *self, const tile_system *system,
                              const observable_set *observer, masga_error *error);
   masga_status (*sample_tiles)(backend *self, const tile_request *requests, size_t count,
@@ -81,9 +81,9 @@ SHARED double *job_end(const kernel_job *job, size_t sample, uint32_t chain) {
   return job->ends + (end + chain) * job->system->dim;
 }
 
-/* The same for the warped chain: adds one tile's path averages, times `sign`, to `out`. A
- * coefficient's shadow is warped like the chains. That of any other observable is left unwarped,
- * so that it is exactly normal. */
+/* The same for the warped chain: adds one tile's path averages, times `sign`, to `out`. The known
+ * shadow of a parameter goes through the warps alone. That of any other observable goes through no
+ * layer, so that it is exactly normal. */
 typedef struct {
   const tile_system *system;
   const observable_set *observer;
@@ -98,6 +98,11 @@ typedef bool tile_kernel(const tile_job *job);
 
 host_kernel reference_kernel;
 tile_kernel reference_tile;
+
+/* For the polish: draws a tile of standard normal positions, and finds the force at each with the
+ * rows of a base plan. Both arrays are dim x TILE. Returns false if memory ran out. */
+typedef bool force_kernel(const tile_job *job, float *positions, float *forces);
+force_kernel *best_force_kernel(bool precise);
 
 /* Rows of a regression, for the fit. Every array has room for a multiple of ROW_PADDING. */
 enum { ROW_PADDING = 8 };

@@ -18,6 +18,10 @@ SHARED real twist_slope(real a) {
   return K(1) + TWIST_STRETCH / ((K(1) + a * a) * real_sqrt(K(1) + a * a));
 }
 
+SHARED real twist_bend(real a) {
+  return K(-3) * a * (twist_slope(a) - K(1)) / ((K(1) + a * a) * twist_slope(a));
+}
+
 SHARED void twist_forward(const layer *l, real *x, real *tape) {
   if (!twist_is_mine(l))
     return;
@@ -29,10 +33,17 @@ SHARED void twist_forward(const layer *l, real *x, real *tape) {
 SHARED void twist_backward(const layer *l, real *g, real *tape) {
   if (!twist_is_mine(l))
     return;
-  const real a = AT(tape, 0), slope = twist_slope(a);
-  const real along = slope * AT(g, 0) + K(3) * a * (slope - K(1)) / ((K(1) + a * a) * slope);
+  const real along = twist_slope(AT(tape, 0)) * AT(g, 0) - twist_bend(AT(tape, 0));
   AT(g, 0) = TWIST_COSINE * along + TWIST_SINE * AT(g, 1);
   AT(g, 1) = TWIST_COSINE * AT(g, 1) - TWIST_SINE * along;
+}
+
+SHARED void twist_undo_backward(const layer *l, real *g, real *tape) {
+  if (!twist_is_mine(l))
+    return;
+  const real along = TWIST_COSINE * AT(g, 0) - TWIST_SINE * AT(g, 1);
+  AT(g, 1) = TWIST_SINE * AT(g, 0) + TWIST_COSINE * AT(g, 1);
+  AT(g, 0) = (along + twist_bend(AT(tape, 0))) / twist_slope(AT(tape, 0));
 }
 
 SHARED real twist_log_determinant(const layer *l, const real *tape) {

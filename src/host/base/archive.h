@@ -21,7 +21,7 @@ typedef struct {
   bool damaged; /* an entry that was asked for is missing, or has another type or length */
 } archive;
 
-enum { ARCHIVE_FORMAT = 2, ARCHIVE_FIELD = 8 };
+enum { ARCHIVE_FORMAT = 3, ARCHIVE_FIELD = 8 };
 
 void archive_begin(archive *a);
 

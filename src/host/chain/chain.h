@@ -30,13 +30,15 @@ typedef struct {
   const chain_kind *kind;
   chain_inputs given;
   uint32_t dim;
-  uint32_t rows;            /* a batch this large is the exact gradient; 0 if there is none */
-  uint32_t warps;           /* coordinates that are warped */
-  double *centre, *sd;      /* of each parameter, roughly */
-  double *gram;             /* of a regression: the likelihood's part of the precision */
-  double rounding;          /* what float32 may shift a result by, in sds */
-  double fit_rounding;      /* and the rounding in its map, in any precision */
-  const row_table *table;   /* its rows and the model as it was fitted, if it has its own */
+  uint32_t rows;          /* a batch this large is the exact gradient; 0 if there is none */
+  uint32_t warps;         /* coordinates that are warped */
+  double *centre, *sd;    /* of each parameter, roughly */
+  double *gram;           /* of a regression: the likelihood's part of the precision */
+  double spent[2];        /* rows drawn and row gradients, in making it */
+  double rounding;        /* what float32 may shift a result by, in sds */
+  double fit_rounding;    /* and the rounding in its map, in any precision */
+  const row_table *table; /* its rows and the model as it was fitted, if it has its own */
+  bool polished;
   bool several_modes;       /* horizon levels start in different ones */
   bool unweighable;         /* there are modes whose weights its samples could not give */
   bool gaussian_posterior;  /* the fit is exact, so neither batch nor step is biased */
@@ -54,7 +56,8 @@ typedef struct {
 /* Consecutive blocks of samples of one level. */
 typedef struct {
   int index[AXES];
-  bool correction;
+  level_kind kind;
+  const double *cut_points;
   const window *windows;
   uint64_t first; /* a multiple of the block */
   size_t count;
@@ -73,10 +76,12 @@ typedef struct {
   /* Returns false for an index past the limits, or past the exact gradient. */
   bool (*describe)(const chain *c, const quantities *wanted, const base_level *base,
                    const int index[AXES], level_facts *out);
+  /* Of the shadow's level. NULL, or all zero, if there is none. */
+  sample_cost (*shadow_cost)(const chain *c, const quantities *wanted);
   /* What rounding may add to every bias, in sds. */
   double (*rounding_bias)(const chain *c);
-  /* NULL is CORRECT_NONE. */
-  correction_rule (*corrections)(const chain *c);
+  /* Whether float32's rounding is to be measured. NULL never does. */
+  bool (*is_corrected)(const chain *c);
   /* Hands the kernels' input to a back end. */
   masga_status (*load)(chain *c, const quantities *wanted, backend *device, masga_error *error);
   masga_status (*sample)(chain *c, const quantities *wanted, backend *device,
@@ -113,6 +118,8 @@ struct chain_kind {
   /* The pilot shortens the step until batch and step differences have at most this share of the
    * chains' variance, whatever the accuracy. */
   double loosest_coupling;
+  /* The batch's bias vanishes with the step, so an estimate needs no levels along the batch. */
+  bool step_removes_batch_bias;
   bool whitened; /* it starts from a fit, and its steps are in units of the posterior */
 
   /* A chain is made in three stages. `allocate` sets the sizes. Then `fit` fills in what `transfer`

@@ -6,6 +6,9 @@
 
 #include <cblas.h>
 
+/* With a smaller sd of its logarithm, a noise sd hardly changes the coefficients' spreads. */
+static const double LEAST_SPREADING_SD = 0.02;
+
 static masga_status prepare(warped *c, masga_error *error) {
   set_dispersion(&c->model, 1);
   return c->model.kind.family->quadratic ? condense_rows(&c->common.memory, &c->model.data, error)
@@ -20,7 +23,8 @@ static void allocate(warped *c) {
                                 straight_warp(),
                                 POOL_NEW(memory, float, rows),
                                 POOL_NEW(memory, float, rows),
-                                POOL_NEW(memory, float, rows)};
+                                POOL_NEW(memory, float, rows),
+                                {0, 0}};
   c->leading_fit = pool_copy(memory, &blank, 1, sizeof blank);
 }
 
@@ -29,7 +33,23 @@ static masga_status locate(warped *c, masga_error *error) {
 }
 
 static masga_status shape(warped *c, masga_error *error) {
-  return shape_dispersion(&c->fit, &c->model, c->leading_fit, error);
+  const dispersion_fit *d = c->leading_fit;
+  const size_t n = c->table.width;
+  const bool noise = dispersion_of(&c->model)->is_noise_sd;
+  TRY(shape_dispersion(&c->fit, &c->model, c->leading_fit, error));
+  /* The coefficients spread in proportion to a noise sd, and so have its tail. */
+  for (size_t j = noise ? 0 : n; j <= n; j++)
+    c->tails[j] = d->tails;
+  return MASGA_OK;
+}
+
+/* The spreads have their own axes, so they do not go with warps. */
+static masga_status turn(warped *c, masga_error *error) {
+  const dispersion_fit *d = c->leading_fit;
+  if (!dispersion_of(&c->model)->is_noise_sd || d->sd < LEAST_SPREADING_SD || c->warps.count)
+    return MASGA_OK;
+  c->turned = c->table.width;
+  return find_noise_axes(&c->fit, c->warps.directions, error);
 }
 
 /* The pull on the dispersion is a sum of large terms, and its own rounding counts in sds. */
@@ -106,6 +126,30 @@ static masga_status place(warped *c, masga_error *error) {
   return MASGA_OK;
 }
 
+/* What rounding in the residuals may move a result by, in sds: their terms may be far larger than
+ * the noise. It is never less than the error of integrating the mixture. */
+static double residual_rounding(const warped *c) {
+  const design *d = &c->common.given.model->data;
+  double size = 0;
+  for (size_t j = d->intercept; j < d->width; j++)
+    size += fabs(c->fit.centre[j]) * hypot(d->columns[j].mean, d->columns[j].sd);
+  return 1e-8 + 0x1p-51 * size * sqrt(total_weight(d)) / c->model.noise_sd;
+}
+
+static masga_status finish(warped *c, masga_error *error) {
+  const dispersion_fit *d = c->leading_fit;
+  const dispersion_axis *axis = &c->system.leading.dispersion;
+  pool *memory = &c->common.memory;
+  if (!dispersion_of(&c->model)->is_noise_sd)
+    return MASGA_OK;
+  c->map.rounding += residual_rounding(c);
+  if (c->turned > c->warps.count)
+    TRY(add_spreads(memory, &c->map, &c->fit, (leading_scale){axis->centre, axis->unit}, error));
+  if (c->system.prior_rows)
+    return MASGA_OK;
+  return make_noise_mixture(memory, &c->fit, d->sd, &c->mixture, error);
+}
+
 static void fill_record(const warped *c, size_t row, double z, double *own) {
   const dispersion_fit *d = c->leading_fit;
   own[ROW_PULL] = d->pull[row] + d->cross[row] * z;
@@ -113,5 +157,5 @@ static void fill_record(const warped *c, size_t row, double z, double *own) {
   own[ROW_STIFFNESS] = d->stiffness[row];
 }
 
-const leading_kind DISPERSION = {prepare,  allocate, locate, shape,
-                                 rounding, transfer, place,  fill_record};
+const leading_kind DISPERSION = {prepare,  allocate, locate, shape,  turn,
+                                 rounding, transfer, place,  finish, fill_record};

@@ -18,7 +18,7 @@ static bool can_shadow(const quantities *q, const observable *f) {
 static void finish_observables(bool fitted, double *shift, quantities *q) {
   observable *list = q->list;
   const observable_set *o = &q->observer;
-  for (size_t k = 0; k < first_window_point(o); k++) {
+  for (size_t k = 0; k < first_indicator(o); k++) {
     const double value = observe(o, &list[k], shift, 1);
     list[k].reference = isfinite(value) ? value : 0;
     list[k].shadowed = fitted && can_shadow(q, &list[k]);
@@ -26,12 +26,13 @@ static void finish_observables(bool fitted, double *shift, quantities *q) {
   for (size_t k = 0; k < o->features; k++)
     shift[k] = copysign(q->observer.sd[k], o->origin[k]);
   for (size_t k = 0; k < o->count; k++)
-    q->rough_sd[k] = k < first_window_point(o) ? fabs(observe(o, &list[k], shift, 1)) : 0.5;
+    q->rough_sd[k] = k < first_indicator(o) ? fabs(observe(o, &list[k], shift, 1)) : 0.5;
 }
 
 masga_status build_quantities(pool *memory, const model *m, const feature_sizes *sizes,
                               const char *const *names, const new_rows *predict,
-                              const int_list *asked, quantities *out, masga_error *error) {
+                              const int_list *asked, bool first_edition, quantities *out,
+                              masga_error *error) {
   const uint32_t n = sizes->parameters, features = n + (uint32_t)predict->used.count;
   double *shift = POOL_NEW(memory, double, features);
   *out = (quantities){.observer = {.dim = n,
@@ -41,6 +42,7 @@ masga_status build_quantities(pool *memory, const model *m, const feature_sizes 
                                    .sd = sizes->sd},
                       .family = m->kind.family,
                       .parameters = n,
+                      .of_first_edition = first_edition,
                       .norm2_variance = {sizes->norm2_variance[0], sizes->norm2_variance[1]}};
   out->list = list_results(memory, names, predict, asked, out);
   out->rough_sd = POOL_NEW(memory, double, out->observer.count);
@@ -61,12 +63,19 @@ void shadow_expectation(const quantities *q, const window *windows, uint32_t num
   expectation[0] = expectation[1] = 0;
   if (!f.shadowed)
     return;
-  if (q->expectations && share == 1 && f.kind != OBSERVE_WINDOW) {
+  if (q->expectations && share == 1 && number < first_indicator(o)) {
     memcpy(expectation, q->expectations[number], sizeof *q->expectations);
     return;
   }
+  if (f.kind == OBSERVE_CUT) {
+    const cut_shape *shape = &o->cut_shapes[number - first_indicator(o)];
+    expectation[0] = normal_below(shape->normal_point) - 0.5;
+    expectation[1] =
+        exp(-shape->normal_point * shape->normal_point / 2) / sqrt(2 * PI) / shape->unit;
+    return;
+  }
   if (f.kind == OBSERVE_WINDOW) {
-    const uint32_t point = number - first_window_point(o);
+    const uint32_t point = number - first_indicator(o);
     expectation[0] = shadow_below(&windows[point / WINDOW_POINTS],
                                   (int)(point % WINDOW_POINTS) - WINDOW_MIDDLE) -
                      0.5;
@@ -97,8 +106,8 @@ void shadow_expectation(const quantities *q, const window *windows, uint32_t num
 }
 
 masga_status tabulate_expectations(pool *memory, quantities *q, masga_error *error) {
-  double(*table)[2] = pool_allocate(memory, first_window_point(&q->observer), sizeof *table, false);
-  for (uint32_t k = 0; table && k < first_window_point(&q->observer); k++)
+  double(*table)[2] = pool_allocate(memory, first_indicator(&q->observer), sizeof *table, false);
+  for (uint32_t k = 0; table && k < first_indicator(&q->observer); k++)
     shadow_expectation(q, NULL, k, 1, table[k]);
   q->expectations = table;
   return table ? MASGA_OK : out_of_memory(error);

@@ -11,10 +11,13 @@ typedef struct {
   const char *name;
   uint32_t observable;
   statistic *read;
-  uint32_t window;      /* its number plus one; 0 if the result is not read from one */
+  uint32_t indicator;   /* the number of its cut or window, plus one; 0 if it has none */
   double probability;   /* of a quantile */
   double least_samples; /* of the base, to reach its tail */
   bool out_of_reach;
+  bool is_known; /* without sampling; it is then `known` */
+  double known;
+  double known_scale; /* as for a goal */
 } wanted_result;
 
 typedef struct {
@@ -23,14 +26,24 @@ typedef struct {
   observable *list; /* the observer's */
   const family *family; /* of a regression */
   size_t parameters;
-  window *windows;     /* where the fit puts them */
-  marginal *marginals; /* under the fit, by observable; NULL unless it is warped */
+  bool *heavy_tailed;    /* by parameter: no samples could give its sd. It may be NULL. */
+  bool of_first_edition; /* see chain/warped.h */
+  double *cut_points;    /* where the fit puts them */
+  window *windows;       /* the same */
+  marginal *marginals;   /* under the fit, by observable; NULL unless it is warped */
   wanted_result *results;
   size_t result_count;
   double *rough_sd;          /* of each observable */
   double norm2_variance[2];  /* under the fitted Gaussian: of its linear and its quadratic part */
   double (*expectations)[2]; /* of the shadow with a share of 1, if they have been tabulated */
 } quantities;
+
+static inline bool all_known(const quantities *q) {
+  for (const wanted_result *r = q->results; r < q->results + q->result_count; r++)
+    if (!r->is_known)
+      return false;
+  return true;
+}
 
 /* Where each feature lies, and how far it varies. */
 typedef struct {
@@ -43,7 +56,8 @@ typedef struct {
 /* `names` are the parameters'. `predict` may have no rows. */
 masga_status build_quantities(pool *memory, const model *m, const feature_sizes *sizes,
                               const char *const *names, const new_rows *predict,
-                              const int_list *asked, quantities *out, masga_error *error);
+                              const int_list *asked, bool first_edition, quantities *out,
+                              masga_error *error);
 
 /* E f and E f^2 of the shadow chain, whose covariance is `share` times the fitted Gaussian's. Both
  * are 0 for an observable without a shadow. */

@@ -1,5 +1,6 @@
 #include "chain/results.h"
 
+#include "estimator/tiled/cuts.h"
 #include "estimator/tiled/windows.h"
 
 typedef struct {
@@ -53,19 +54,26 @@ static void add_own_observables(listing *l, const int_list *asked) {
 
 static void choose_reading(const listing *l, wanted_result *r) {
   r->read = r->quantity == QUANTITY_SD ? read_sd : read_mean;
-  if (!needs_window(r->quantity))
+  if (!is_indicated(r->quantity))
     return;
   const uint32_t feature = l->list[r->observable].feature;
   if (r->quantity == QUANTITY_POSITIVE && feature >= l->q->observer.coefficients) {
-    r->read = read_certainty; /* of a leading parameter */
+    r->is_known = true; /* of a leading parameter */
+    r->known = 1;
     return;
   }
   const int quantile = r->quantity == QUANTITY_PREDICT_LOW    ? QUANTITY_LOW
                        : r->quantity == QUANTITY_PREDICT_HIGH ? QUANTITY_HIGH
                                                               : r->quantity;
-  r->read = r->quantity == QUANTITY_POSITIVE ? read_above : read_quantile;
   r->probability = (double)(quantile - QUANTITY_QUANTILE) / QUANTILE_STEPS;
-  r->window = ++l->q->observer.windows;
+  if (!l->q->of_first_edition) {
+    r->read = r->quantity == QUANTITY_POSITIVE ? read_above : read_quantile;
+    r->indicator = ++l->q->observer.cuts;
+    add_observable(l, OBSERVE_CUT, feature);
+    return;
+  }
+  r->read = r->quantity == QUANTITY_POSITIVE ? read_window_above : read_window_quantile;
+  r->indicator = ++l->q->observer.windows;
   for (int k = 0; k < WINDOW_POINTS; k++)
     add_observable(l, OBSERVE_WINDOW, feature);
 }
@@ -73,17 +81,16 @@ static void choose_reading(const listing *l, wanted_result *r) {
 observable *list_results(pool *memory, const char *const *names, const new_rows *predict,
                          const int_list *asked, quantities *q) {
   const observable_set *o = &q->observer;
-  size_t windows = 0;
+  size_t indicators = 0;
   for (size_t i = 0; i < asked->count; i++) {
     q->result_count += count_results(o, asked->items[i]);
-    windows += needs_window(asked->items[i]) ? count_results(o, asked->items[i]) : 0;
+    indicators += is_indicated(asked->items[i]) ? count_results(o, asked->items[i]) : 0;
   }
   listing l = {.q = q,
                .list = POOL_NEW(memory, observable,
-                                2 * (size_t)o->dim + q->result_count + WINDOW_POINTS * windows)};
+                                2 * (size_t)o->dim + q->result_count + WINDOW_POINTS * indicators)};
   q->observer.observables = l.list;
   q->results = POOL_NEW(memory, wanted_result, q->result_count);
-  q->windows = POOL_NEW(memory, window, windows);
   const char **row_names = POOL_NEW(memory, const char *, predict->used.count);
   if (memory->failed)
     return NULL;

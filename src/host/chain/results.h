@@ -1,10 +1,10 @@
-/* From the list of quantities that was asked for to results, observables and windows. */
+/* From the list of quantities that was asked for to results, observables and cuts. */
 #pragma once
 
 #include "chain/quantities.h"
 
-/* Whether a quantity is read from a window. */
-static inline bool needs_window(int quantity) { return quantity >= QUANTITY_POSITIVE; }
+/* Whether a quantity is read from a cut or a window. */
+static inline bool is_indicated(int quantity) { return quantity >= QUANTITY_POSITIVE; }
 
 static inline bool is_prediction(int quantity) {
   return quantity == QUANTITY_PREDICT || quantity == QUANTITY_PREDICT_LOW ||

@@ -51,6 +51,12 @@ static masga_status pack_rows(warped *c, size_t most_entries, masga_error *error
   return ready ? MASGA_OK : out_of_memory(error);
 }
 
+double batch_work(const warped *c, uint32_t batch) {
+  const double rows = fmin(batch, c->system.rows);
+  const bool sparse = c->system.sparse.extents && rows >= c->system.sparse.least_batch;
+  return sparse ? c->sparse_share * rows + (double)c->table.width : rows;
+}
+
 masga_status offer_sparse_rows(warped *c, masga_error *error) {
   const row_table *t = &c->table;
   if (!t->block || !c->system.rows || c->common.cut_short)
@@ -64,6 +70,7 @@ masga_status offer_sparse_rows(warped *c, masga_error *error) {
       !(rounding < MOST_ROUNDING))
     return MASGA_OK;
   c->common.rounding += rounding;
+  c->sparse_share = 1 - saved / c->system.dim;
   c->system.sparse.least_batch = (uint32_t)least_batch;
   return pack_rows(c, most_entries, error);
 }

@@ -1,5 +1,6 @@
 #include "chain/tails.h"
 
+#include "chain/results.h"
 #include "estimator/thresholds.h"
 
 /* Under a smaller sd, the floor on any base's samples is already enough. */
@@ -25,8 +26,32 @@ void judge_tails(tail_finder *find, const void *context, quantities *q) {
     r->least_samples = r->out_of_reach ? 0 : samples_for(score);
     if (!r->out_of_reach)
       continue;
-    r->read = read_certainty;
     if (f->kind == OBSERVE_EXP) /* it might overflow, and end the run for the others too */
       *f = (observable){OBSERVE_FEATURE, f->feature, q->observer.origin[f->feature], false};
+  }
+}
+
+void judge_moments(pool *memory, const tail_scores *tails, quantities *q) {
+  q->heavy_tailed = POOL_RAW(memory, bool, q->parameters);
+  for (size_t j = 0; q->heavy_tailed && j < q->parameters; j++)
+    q->heavy_tailed[j] = is_out_of_reach(tails[j].sd);
+  tail_scores worst = {0, 0};
+  for (size_t j = 0; j < q->observer.coefficients; j++)
+    worst = (tail_scores){fmax(worst.mean, tails[j].mean), fmax(worst.sd, tails[j].sd)};
+  for (wanted_result *r = q->results; r < q->results + q->result_count; r++) {
+    const observable *f = &q->list[r->observable];
+    const bool linear = f->kind == OBSERVE_RESPONSE && q->family->quadratic;
+    if (r->quantity == QUANTITY_EXP || r->quantity == QUANTITY_LOGNORM ||
+        (f->kind == OBSERVE_RESPONSE && !linear))
+      continue;
+    const tail_scores own = linear || is_norm(f) ? worst : tails[f->feature];
+    if (is_out_of_reach(own.sd))
+      r->known_scale = q->rough_sd[r->observable];
+    const double score =
+        r->quantity == QUANTITY_SD || r->quantity == QUANTITY_NORM2 ? own.sd : own.mean;
+    if (is_indicated(r->quantity) || !(score > 0))
+      continue;
+    r->out_of_reach = is_out_of_reach(score);
+    r->least_samples = r->out_of_reach ? 0 : samples_for(score);
   }
 }

@@ -1,6 +1,7 @@
 #include "chain/transport.h"
 
 #include "chain/affine.h"
+#include "fit/noise.h"
 #include "fit/whitening.h"
 
 #include <cblas.h>
@@ -8,6 +9,24 @@
 
 /* A warp with a smaller weight in a feature counts as straight. */
 static const double LEAST_WEIGHT = 0.1;
+
+/* The five-point Gauss-Hermite rule. */
+static const double NODES[] = {-2.8569700138728056, -1.3556261799742659, 0, 1.3556261799742659,
+                               2.8569700138728056};
+static const double WEIGHTS[] = {0.0112574113277207, 0.2220759220056126, 8.0 / 15,
+                                 0.2220759220056126, 0.0112574113277207};
+
+/* A node for a coordinate, given that a standard normal in which it has this weight is z. */
+static double node_given(double weight, double z, size_t number) {
+  return weight * z + sqrt(fmax(1 - weight * weight, 0)) * NODES[number];
+}
+
+static double information_given(const double *warp, double weight, double z) {
+  double sum = 0;
+  for (size_t i = 0; i < 5; i++)
+    sum += WEIGHTS[i] / pow(warp_at(warp, node_given(weight, z, i)).slope, 2);
+  return sum;
+}
 
 fitted_transport begin_transport(pool *memory, const line_fit *f, uint32_t leading, size_t warps,
                                  double *centre) {
@@ -20,7 +39,9 @@ fitted_transport begin_transport(pool *memory, const line_fit *f, uint32_t leadi
                             .linear = POOL_NEW(memory, double, 2 * dim),
                             .whitening = pool_copy(memory, f->map, n * n, sizeof(double)),
                             .shears = POOL_NEW(memory, double, leading *n),
+                            .crosses = POOL_NEW(memory, double, leading *n),
                             .matrix = POOL_NEW(memory, double, dim *dim),
+                            .informations = POOL_NEW(memory, double, leading + warps),
                             .warps = POOL_NEW(memory, double, (leading + warps) * WARP_NUMBERS)};
 }
 
@@ -39,20 +60,21 @@ static masga_status invert_accurately(fitted_transport *t, const line_fit *f, ma
   return MASGA_OK;
 }
 
-static masga_status turn_to_warps(fitted_transport *t, const warp_set *warps, masga_error *error) {
+static masga_status turn_axes(fitted_transport *t, const double *directions, size_t count,
+                              masga_error *error) {
   const size_t size = t->table->width;
-  const lapack_int n = (lapack_int)size, k = (lapack_int)warps->count;
+  const lapack_int n = (lapack_int)size, k = (lapack_int)count;
   pool scratch = {0};
   double *q = POOL_NEW(&scratch, double, size *size),
          *work = POOL_NEW(&scratch, double, size *size);
   double factors[MAX_DIM];
   const bool ready = !scratch.failed;
   if (ready) {
-    memcpy(q, warps->directions, warps->count * size * sizeof *q);
+    memcpy(q, directions, count * size * sizeof *q);
     LAPACKE_dgeqrf_work(LAPACK_COL_MAJOR, n, k, q, n, factors, work, n * n);
     LAPACKE_dorgqr_work(LAPACK_COL_MAJOR, n, n, k, q, n, factors, work, n * n);
-    for (size_t j = 0; j < warps->count; j++)
-      if (cblas_ddot(n, q + j * size, 1, warps->directions + j * size, 1) < 0)
+    for (size_t j = 0; j < count; j++)
+      if (cblas_ddot(n, q + j * size, 1, directions + j * size, 1) < 0)
         cblas_dscal(n, -1, q + j * size, 1);
     memcpy(work, t->whitening, size * size * sizeof *work);
     cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasTrans, n, n, n, 1, work, n, q, n, 0, t->whitening,
@@ -62,19 +84,20 @@ static masga_status turn_to_warps(fitted_transport *t, const warp_set *warps, ma
   return ready ? MASGA_OK : out_of_memory(error);
 }
 
-masga_status whiten(fitted_transport *t, const line_fit *f, const warp_set *warps, double *point,
-                    masga_error *error) {
+masga_status whiten(fitted_transport *t, const line_fit *f, const double *directions, size_t turned,
+                    double *point, masga_error *error) {
   const int n = (int)t->table->width;
   double gradient[MAX_DIM], constant[MAX_DIM] = {0};
   const sweep all_rows = sweep_of_all(f, f->centre);
   TRY(run_sweep(&all_rows, &(quadratic){.gradient = gradient, .gram = f->gram}, error));
   prior_energy(f->prior, f->centre, gradient);
   TRY(invert_accurately(t, f, error));
+  memcpy(f->map, t->whitening, t->table->width * t->table->width * sizeof *f->map);
   if (point) /* a fit with two modes has no warps */
     cblas_dtrsv(CblasRowMajor, CblasUpper, CblasNoTrans, CblasNonUnit, n, t->whitening, n, point,
                 1);
-  if (warps->count)
-    TRY(turn_to_warps(t, warps, error));
+  if (turned)
+    TRY(turn_axes(t, directions, turned, error));
   cblas_dgemv(CblasRowMajor, CblasTrans, n, n, 1, t->whitening, n, gradient, 1, 1, constant, 1);
   cblas_dcopy(n, constant, 1, t->linear + 2 * (size_t)t->leading, 2);
   return MASGA_OK;
@@ -84,7 +107,8 @@ masga_status whiten(fitted_transport *t, const line_fit *f, const warp_set *warp
 leading_scale add_leading(fitted_transport *t, uint32_t number, const leading_fit *l) {
   const size_t size = t->table->width;
   const int n = (int)size;
-  double whitened[MAX_DIM] = {0}, constant[MAX_DIM], *shear = t->shears + number * size;
+  double *whitened = t->crosses + number * size, constant[MAX_DIM],
+         *shear = t->shears + number * size;
   cblas_dgemv(CblasRowMajor, CblasTrans, n, n, 1, t->whitening, n, l->cross, 1, 1, whitened, 1);
   cblas_dgemv(CblasRowMajor, CblasNoTrans, n, n, -1, t->whitening, n, whitened, 1, 1, shear, 1);
   cblas_dcopy(n, t->linear + 2 * (size_t)t->leading, 2, constant, 1);
@@ -149,6 +173,8 @@ masga_status finish_transport(pool *memory, fitted_transport *t, double *sd, mas
       t->matrix[j * t->dim + k] = t->shears[k * n + j];
     memcpy(t->matrix + j * t->dim + t->leading, t->whitening + j * n, n * sizeof(double));
   }
+  for (size_t k = 0; k < t->warp_count; k++)
+    t->informations[k] = information_given(t->warps + k * WARP_NUMBERS, 0, 0);
   pool scratch = {0};
   feature_sizes sizes;
   if (size_features(&scratch, t, &(new_rows){0}, false, &sizes))
@@ -163,6 +189,45 @@ masga_status finish_transport(pool *memory, fitted_transport *t, double *sd, mas
       (layer){t->dim, t->warp_count,
               in_both_precisions(memory, t->warps, (size_t)t->warp_count * WARP_NUMBERS)};
   return memory->failed ? out_of_memory(error) : MASGA_OK;
+}
+
+masga_status add_spreads(pool *memory, fitted_transport *t, const line_fit *f, leading_scale scale,
+                         masga_error *error) {
+  const size_t n = t->table->width;
+  double *numbers = POOL_NEW(memory, double, (size_t)t->dim *SPREAD_NUMBERS);
+  noise_axis axes[MAX_DIM];
+  if (!numbers)
+    return out_of_memory(error);
+  TRY(measure_noise_axes(f, t->whitening, axes, NULL, error));
+  numbers[0] = scale.centre;
+  numbers[1] = scale.unit;
+  for (size_t j = 0; j < n; j++) {
+    double *own = numbers + (j + 1) * SPREAD_NUMBERS;
+    own[SPREAD_DATA] = axes[j].data / (axes[j].data + axes[j].prior);
+    own[SPREAD_PRIOR] = axes[j].prior / (axes[j].data + axes[j].prior);
+    own[SPREAD_SHEAR] = t->crosses[j];
+    own[SPREAD_PULL] = axes[j].data_pull;
+  }
+  t->kernels.layers[LAYER_spreads] =
+      (layer){t->dim, t->dim, in_both_precisions(memory, numbers, (size_t)t->dim * SPREAD_NUMBERS)};
+  return memory->failed ? out_of_memory(error) : MASGA_OK;
+}
+
+void set_polish(pool *memory, transport *t, uint32_t width, const double *numbers) {
+  const size_t count = numbers ? t->dim * polish_pitch(width) : 0;
+  t->layers[LAYER_polish] =
+      (layer){t->dim, numbers ? width : 0, in_both_precisions(memory, numbers, count)};
+}
+
+void sum_along_scores(const fitted_transport *t, const float *vectors, size_t count, float *work,
+                      double (*sums)[2]) {
+  cblas_sgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)t->dim, (int)count, (int)t->dim, 1,
+              t->kernels.matrix.single, (int)row_pitch(t->dim), vectors, (int)count, 0, work,
+              (int)count);
+  for (size_t at = 0; at < t->dim * count; at++) {
+    sums[at / count][0] += work[at];
+    sums[at / count][1] += work[at] * work[at];
+  }
 }
 
 void parameters_at(const fitted_transport *t, const double *u, double *parameters) {
@@ -207,23 +272,39 @@ dual_array carry_features(pool *memory, const fitted_transport *t, const new_row
                     t->dim);
 }
 
+static const double *score_row(const fitted_transport *t, const observable_set *o,
+                               uint32_t feature) {
+  return feature < t->dim ? t->kernels.matrix.precise + feature * row_pitch(t->dim)
+                          : o->new_rows.precise + (feature - t->dim) * row_pitch(t->dim);
+}
+
 /* A feature's score under the shadow is X = sum of m_k T_k(s_k), and without the warps it is
  * Z = sum of m_k s_k, which is standard normal. E[X | Z = z] rises with z, and is X's quantile
  * function wherever one warp, or none, dominates. */
 double shadow_quantile(const fitted_transport *t, const observable_set *o, uint32_t feature,
                        double z) {
-  static const double nodes[] = {-2.8569700138728056, -1.3556261799742659, 0, 1.3556261799742659,
-                                 2.8569700138728056};
-  static const double weights[] = {0.0112574113277207, 0.2220759220056126, 8.0 / 15,
-                                   0.2220759220056126, 0.0112574113277207};
-  const double *m = feature < t->dim ? t->kernels.matrix.precise + feature * row_pitch(t->dim)
-                                     : o->new_rows.precise + (feature - t->dim) * row_pitch(t->dim);
+  const double *m = score_row(t, o, feature);
   double score = z;
   for (size_t k = 0; k < t->warp_count; k++) {
     for (size_t i = 0; fabs(m[k]) > LEAST_WEIGHT && i < 5; i++) {
-      const double s = m[k] * z + sqrt(fmax(1 - m[k] * m[k], 0)) * nodes[i];
-      score += weights[i] * m[k] * (warp_at(t->warps + k * WARP_NUMBERS, s).value - s);
+      const double s = node_given(m[k], z, i);
+      score += WEIGHTS[i] * m[k] * (warp_at(t->warps + k * WARP_NUMBERS, s).value - s);
     }
   }
   return score;
+}
+
+/* Each coordinate's part is its weight over its Fisher information near that quantile, which gives
+ * the gradient along the direction the least variance. */
+void direction_of_cut(const fitted_transport *t, const observable_set *o, uint32_t feature,
+                      double z, double *direction) {
+  const double *m = score_row(t, o, feature);
+  for (size_t k = 0; k < t->dim; k++) {
+    double information = k < t->warp_count ? t->informations[k] : 1;
+    if (k < t->warp_count && fabs(m[k]) > LEAST_WEIGHT)
+      information = information_given(t->warps + k * WARP_NUMBERS, m[k], z);
+    direction[k] = m[k] / information;
+  }
+  const double rate = row_times(m, direction, t->dim);
+  cblas_dscal((int)t->dim, rate > 0 ? 1 / rate : 0, direction, 1);
 }

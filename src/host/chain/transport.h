@@ -19,7 +19,8 @@ typedef struct {
   double *whitening; /* how the coefficients move with their own coordinates */
   double *shears;    /* and with each leading one */
   double *matrix;    /* both, and then the rows of the leading parameters */
-  double *warps;
+  double *crosses;   /* the shears, in the coefficients' own coordinates and for a unit of tau */
+  double *warps, *informations; /* each warp's table, and about its law's Fisher information */
   uint32_t warp_count;
 } fitted_transport;
 
@@ -31,10 +32,11 @@ fitted_transport begin_transport(pool *memory, const line_fit *f, uint32_t leadi
                                  double *centre);
 
 /* Whitens the coefficients by the very lines that the records will hold, which makes M the
- * identity, and turns the first axes to the warps' directions. `point`, unless it is NULL, is an
- * offset of the coefficients, and becomes one in the chain's coordinates. */
-masga_status whiten(fitted_transport *t, const line_fit *f, const warp_set *warps, double *point,
-                    masga_error *error);
+ * identity, and turns the first `turned` axes to these directions. `point`, unless it is NULL, is
+ * an offset of the coefficients, and becomes one in the chain's coordinates. It leaves the fit with
+ * those lines' Gaussian. */
+masga_status whiten(fitted_transport *t, const line_fit *f, const double *directions, size_t turned,
+                    double *point, masga_error *error);
 
 /* A leading parameter's logarithm is mode + sd * T(s), for a warp T of this shape. The energy
  * holds tau * (pull + cross . (coefficients - centre)), where tau is that logarithm less its mode.
@@ -61,7 +63,22 @@ void add_warps(fitted_transport *t, const line_fit *f, const warp_set *warps, bo
 /* Sets `kernels`, and writes each parameter's sd. */
 masga_status finish_transport(pool *memory, fitted_transport *t, double *sd, masga_error *error);
 
+/* Makes the coefficients' spreads follow leading parameter 0, which is the noise sd. The axes must
+ * have been turned as find_noise_axes says. */
+masga_status add_spreads(pool *memory, fitted_transport *t, const line_fit *f, leading_scale scale,
+                         masga_error *error);
+
+/* `numbers` are as in common/layers/polish.h, and must outlive the transport. NULL takes it out. A
+ * failure is left in the pool. */
+void set_polish(pool *memory, transport *t, uint32_t width, const double *numbers);
+
 /* ---- Using it ---- */
+
+/* Adds, for each parameter, the sum and the sum of squares of `count` vectors' parts along its
+ * score. The vectors are the columns of a dim x count matrix. `work` has room for as many numbers.
+ */
+void sum_along_scores(const fitted_transport *t, const float *vectors, size_t count, float *work,
+                      double (*sums)[2]);
 
 /* Writes the parameters at u. */
 void parameters_at(const fitted_transport *t, const double *u, double *parameters);
@@ -90,6 +107,11 @@ dual_array carry_features(pool *memory, const fitted_transport *t, const new_row
 /* About the quantile, at the normal score z, of a feature's score under the shadow. */
 double shadow_quantile(const fitted_transport *t, const observable_set *o, uint32_t feature,
                        double z);
+
+/* Writes a direction in u along which that score rises at the rate 1. It keeps away from walls,
+ * where the gradient is steep. */
+void direction_of_cut(const fitted_transport *t, const observable_set *o, uint32_t feature,
+                      double z, double *direction);
 
 /* Copies the numbers to both precisions. A failure is left in the pool. */
 dual_array in_both_precisions(pool *memory, const double *numbers, size_t count);

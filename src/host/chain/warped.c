@@ -1,7 +1,7 @@
 /* Making the warped chain: its room, and the kernels' input from its fit. */
 #include "chain/warped.h"
 
-#include "chain/windows.h"
+#include "chain/outputs.h"
 
 static masga_status allocate(chain *common, masga_error *error) {
   warped *c = (warped *)common;
@@ -22,6 +22,7 @@ static masga_status allocate(chain *common, masga_error *error) {
   common->gram = c->fit.gram;
   common->table = &c->table;
   c->ranks = POOL_NEW(memory, uint8_t, rows);
+  c->tails = POOL_NEW(memory, tail_scores, dim);
   c->order = POOL_RAW(memory, uint32_t, rows);
   c->warps = (warp_set){0, POOL_NEW(memory, double, n *n), POOL_NEW(memory, warp_shape, n)};
   if (c->leading)
@@ -53,18 +54,18 @@ static masga_status make_transport(warped *c, double *other_start, masga_error *
   for (size_t j = 0; offset && j < c->table.width; j++)
     offset[j] = c->other_mode[j] - c->fit.centre[j];
   if (!common->cut_short)
-    TRY(whiten(&c->map, &c->fit, &c->warps, offset, error));
+    TRY(whiten(&c->map, &c->fit, c->warps.directions, c->turned, offset, error));
   if (c->leading)
     TRY(c->leading->place(c, error));
   if (!common->cut_short) {
     add_warps(&c->map, &c->fit, &c->warps, common->gaussian_posterior);
     common->warps = (uint32_t)c->warps.count;
   }
-  return finish_transport(&common->memory, &c->map, common->sd, error);
+  TRY(finish_transport(&common->memory, &c->map, common->sd, error));
+  return c->leading && !common->cut_short ? c->leading->finish(c, error) : MASGA_OK;
 }
 
 static masga_status assemble(chain *common, pulse *beat, masga_error *error) {
-  (void)beat;
   warped *c = (warped *)common;
   const chain_inputs *given = &common->given;
   const size_t dim = common->dim;
@@ -78,9 +79,14 @@ static masga_status assemble(chain *common, pulse *beat, masga_error *error) {
   c->system.linear = in_both_precisions(&common->memory, c->map.linear, 2 * dim);
   c->system.starts = in_both_precisions(&common->memory, starts, 2 * dim);
   order_rows(c->ranks, c->system.rows, &c->ranking, c->order);
-  TRY(observe_transport(&c->map, given->names, &given->results->quantities, given->predict,
-                        &common->memory, &common->wanted, error));
-  return offer_sparse_rows(c, error);
+  TRY(observe_warped(common, &given->results->quantities, given->predict, &common->memory,
+                     &common->wanted, error));
+  TRY(offer_sparse_rows(c, error));
+  if (c->unpolished && !common->cut_short)
+    TRY(polish_chain(c, beat, error));
+  common->polished = c->polish;
+  set_polish(&common->memory, &c->system.map, c->polish_width, c->polish);
+  return common->memory.failed ? out_of_memory(error) : MASGA_OK;
 }
 
 /* With exact rows the scheme has order two in the step. Drawn rows heat the chain in proportion to
@@ -92,6 +98,7 @@ const chain_kind WARPED_CHAIN = {
                  CAN_STAND_IN_WITH_FIT,
     .rates = PAPER_RATES,
     .exact_rates = &(expected_rates){{0.5, 0.25, 0.1}, {0.25, 0.0625, 0.25}},
+    .step_removes_batch_bias = true,
     .whitened = true,
     .allocate = allocate,
     .fit = fit_warped,

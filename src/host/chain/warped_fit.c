@@ -1,6 +1,7 @@
 /* The stages of the warped chain's fit, and the storing of what they produce. */
 #include "chain/warped.h"
 
+#include "fit/heavy_tails.h"
 #include "fit/modes.h"
 #include "fit/student.h"
 
@@ -38,16 +39,39 @@ masga_status fit_warped(chain *common, backend *device, pulse *beat, masga_error
     TRY(rank_rows(&c->fit, c->ranks, &c->totals, error));
   if (c->leading)
     c->totals.rounding += c->leading->rounding(c);
+  if (!pulse_stopped(beat))
+    TRY(warp_heavy_tails(&c->fit, &c->warps, c->tails, error));
   /* A warp is fitted to one mode, and would make it harder to reach another. */
   if (curved && !mixture && !pulse_stopped(beat))
     TRY(find_warps(&c->fit, c->ranks, &c->warps, error));
+  c->turned = c->warps.count;
+  if (c->leading && !pulse_stopped(beat))
+    TRY(c->leading->turn(c, error));
+  c->unpolished = true;
   common->cut_short = beat->stop;
   return MASGA_OK;
+}
+
+/* What the first edition does not have. */
+static void transfer_additions(warped *c, archive *a) {
+  const size_t dim = c->common.dim;
+  archive_array(a, "fit.tails", STORED_DOUBLES, c->tails, 2 * dim);
+  c->polish_width = (uint32_t)archive_count(a, "fit.polish.width", c->polish_width, dim);
+  const size_t pitch = polish_pitch(c->polish_width);
+  if (a->reading && archive_length(a, "fit.polish") && !a->damaged)
+    a->bytes.failed |= !(c->polish = POOL_NEW(&c->common.memory, double, dim *pitch));
+  archive_doubles(a, "fit.polish", c->polish, c->polish ? dim * pitch : 0);
+  for (size_t j = 0; c->polish && j < dim; j++)
+    a->damaged |= !(fabs(c->polish[j * pitch + POLISH_LEAN]) < 1);
 }
 
 void transfer_warped(chain *common, archive *a) {
   warped *c = (warped *)common;
   const size_t n = c->table.width, rows = c->table.count;
+  if (a->reading)
+    c->first_edition = !archive_length(a, "fit.turned");
+  if (!c->first_edition)
+    transfer_additions(c, a);
   archive_doubles(a, "fit.centre", c->fit.centre, n);
   archive_doubles(a, "fit.rounding", &c->totals.rounding, 1);
   archive_doubles(a, "fit.noise", &c->totals.noise, 1);
@@ -62,7 +86,11 @@ void transfer_warped(chain *common, archive *a) {
     c->leading->transfer(c, a);
   const size_t k = c->warps.count =
       archive_count(a, "fit.warps", c->warps.count, c->model.prior.mixture ? 0 : n);
-  archive_doubles(a, "fit.warps.directions", c->warps.directions, k * n);
+  c->turned = c->first_edition
+                  ? k
+                  : archive_count(a, "fit.turned", c->turned, c->model.prior.mixture ? 0 : n);
+  a->damaged |= c->turned < k;
+  archive_doubles(a, "fit.warps.directions", c->warps.directions, c->turned * n);
   archive_array(a, "fit.warps.shapes", STORED_DOUBLES, c->warps.shapes,
                 k * sizeof(warp_shape) / sizeof(double));
   for (size_t j = 0; j < k; j++)

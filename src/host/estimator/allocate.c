@@ -1,15 +1,22 @@
 #include "estimator/allocate.h"
 
-double least_samples(const level *l) {
-  const sample_floor rule = is_base(l->index) && !l->correction ? BASE_FLOOR : LEVEL_FLOOR;
-  return fmin(fmax(rule.work / l->cost.work, rule.least), rule.most);
-}
-
 /* The bias takes up to its share of the tolerance, and the variance gets what it leaves of the
  * square. */
 static double variance_budget(const finding *f) {
   const double bias = fmin(f->bias, BIAS_SHARE * f->tolerance);
   return f->tolerance * f->tolerance - bias * bias;
+}
+
+/* With this many samples. What was added to a term is an error that further samples dilute, so its
+ * square falls faster than a variance does. */
+static double variance_of_mean(const term *t, double samples) {
+  return (t->cautious_variance - t->added_variance * (1 - t->samples / samples)) / samples;
+}
+
+/* A variance that needs at least as many samples as the term does. */
+static double equivalent_variance(const term *t, double budget) {
+  const double added = t->added_variance;
+  return t->cautious_variance - added + fmin(added, sqrt(added * t->samples * budget));
 }
 
 /* The largest share of its budget that a goal uses, with these sample counts. */
@@ -19,7 +26,7 @@ static double worst_share(const study *s, const ledger *book, const assessment *
   for (const finding *f = a->findings; f < a->findings + s->goal_count; f++) {
     double variance = 0;
     for (size_t i = 0; i < book->count; i++)
-      variance += f->terms[i].cautious_variance / samples[i];
+      variance += variance_of_mean(&f->terms[i], samples[i]);
     worst = fmax(worst, variance / variance_budget(f));
   }
   return worst;
@@ -32,15 +39,15 @@ static double scaled_share(const study *s, const ledger *book, const assessment 
   return worst_share(s, book, a, samples);
 }
 
-bool allocate_samples(const study *s, ledger *book, const assessment *a, instalment most,
-                      double *planned_work) {
+bool allocate_samples(const study *s, ledger *book, const assessment *a, double *planned_work) {
   /* N is proportional to sqrt(V / C), with V the worst over the goals. The factor is then the least
    * that meets them all, counting the samples that there already are. */
   double shape[MAX_LEVELS], samples[MAX_LEVELS], high = 0;
   for (size_t i = 0; i < book->count; i++) {
     double variance = 0;
     for (const finding *f = a->findings; f < a->findings + s->goal_count; f++)
-      variance = fmax(variance, f->terms[i].cautious_variance / variance_budget(f));
+      variance = fmax(variance,
+                      equivalent_variance(&f->terms[i], variance_budget(f)) / variance_budget(f));
     shape[i] = sqrt(variance / book->levels[i].cost.work);
     high += 1.1 * shape[i] * book->levels[i].cost.work;
   }
@@ -60,10 +67,7 @@ bool allocate_samples(const study *s, ledger *book, const assessment *a, instalm
   for (size_t i = 0; i < book->count; i++) {
     level *l = &book->levels[i];
     *planned_work += fmax(high * shape[i], (double)l->planned) * l->cost.work;
-    const double planned = (double)l->planned;
-    const double limit =
-        fmin(MAX_GROWTH * planned, planned + fmax(most.samples, most.share * planned));
-    raised |= plan_samples(l, fmin(high * shape[i], limit));
+    raised |= plan_samples(l, fmin(high * shape[i], MAX_GROWTH * (double)l->planned));
   }
   return raised;
 }
@@ -91,28 +95,11 @@ double samples_for_tails(const study *s) {
   return most;
 }
 
-bool enlarge_doubtful(const study *s, ledger *book, const assessment *a, double horizon_share) {
-  bool raised = plan_samples(book->levels, samples_for_tails(s));
-  const double spent = work_done(book);
-  for (size_t i = 0; i < book->count; i++) {
-    level *l = &book->levels[i];
-    bool heavy = false, blank = false;
-    for (size_t k = 0; k < s->goal_count; k++) {
-      const finding *f = &a->findings[k];
-      heavy |= is_doubtful(f, i);
-      heavy |= i == 0 && !s->goals[k].bounded && has_heavy_tail(f);
-      blank |=
-          i == 0 && l->sums[s->goals[k].observable].fine_m2 == 0 && s->goals[k].least_scale == 0;
-    }
-    if (l->index[HORIZON] && !l->index[BATCH] && !l->index[STEP] && !l->correction)
-      raised |= plan_samples(l, horizon_share * book->levels->sums->count *
-                                    book->levels->cost.work / l->cost.work);
-    const double samples = (double)l->planned,
-                 allowance =
-                     i == 0 ? BASE_DOUBT_WORK : fmax(LEVEL_DOUBT_WORK, LEVEL_DOUBT_SHARE * spent);
-    if (((heavy && samples < MAX_HEAVY_SAMPLES) || (blank && samples < MAX_BLANK_SAMPLES)) &&
-        samples * l->cost.work < allowance)
-      raised |= plan_samples(l, 2 * samples);
-  }
+bool widen_horizon(ledger *book, double share) {
+  bool raised = false;
+  for (level *l = book->levels; l < book->levels + book->count; l++)
+    if (l->index[HORIZON] && !l->index[BATCH] && !l->index[STEP] && l->kind == LEVEL_DIFFERENCE)
+      raised |= plan_samples(l, share * book->levels->sums->count * book->levels->cost.work /
+                                    l->cost.work);
   return raised;
 }

@@ -2,7 +2,7 @@
 
 term level_term(const moments *m, linear_form form) {
   const double n = m->count, a = form.first, b = form.second;
-  const central_moments *shape = b != 0 ? &m->second : &m->first;
+  const central_moments *shape = b != 0 && !form.first_dominates ? &m->second : &m->first;
   double mean = a * m->first.mean, squares = a * a * m->first.m2;
   if (b != 0) { /* otherwise f^2 may overflow, and do no harm */
     mean += b * m->second.mean;
@@ -42,8 +42,9 @@ static void find_parents(const ledger *book, size_t (*parents)[AXES]) {
       const int *at = book->levels[i].index;
       const int before[AXES] = {at[BATCH] - (axis == BATCH), at[STEP] - (axis == STEP),
                                 at[HORIZON] - (axis == HORIZON)};
-      const level *parent =
-          before[axis] >= 1 && !book->levels[i].correction ? find_level(book, before) : NULL;
+      const level *parent = before[axis] >= 1 && book->levels[i].kind == LEVEL_DIFFERENCE
+                                ? find_level(book, before)
+                                : NULL;
       parents[i][axis] = parent ? (size_t)(parent - book->levels) : SIZE_MAX;
     }
   }
@@ -65,7 +66,8 @@ static total sum_levels(const ledger *book, const double *weights, size_t observ
     second += weights[l - book->levels] * l->sums[observable].second.mean;
   }
   const double variance = second - mean * mean;
-  return (total){mean, variance, sqrt(fmax(variance, error_of_variance(book, observable, mean)))};
+  return (total){mean, variance, sqrt(fmax(variance, error_of_variance(book, observable, mean))),
+                 second};
 }
 
 masga_status open_assessment(const study *s, const ledger *book, level_weigher *weigh,
@@ -99,7 +101,7 @@ void set_tolerance(const goal *g, const assessment *a, double scale, finding *f)
 reading read_goal(const ledger *book, const assessment *a, const goal *g, finding *f) {
   const reading now = g->read(g, a->totals);
   f->value = now.value;
-  set_tolerance(g, a, a->totals[g->observable].scale, f);
+  set_tolerance(g, a, sd_of_goal(g, a->totals), f);
   for (size_t i = 0; i < book->count; i++)
     f->terms[i] = level_term(&book->levels[i].sums[now.form.observable], now.form);
   return now;
@@ -109,8 +111,9 @@ void sum_errors(const study *s, const ledger *book, const assessment *a, double 
   for (size_t i = 0; i < book->count; i++)
     if (f->terms[i].samples > 0)
       noise += a->weights[i] * a->weights[i] * f->terms[i].cautious_variance / f->terms[i].samples;
-  f->bias +=
-      fmin(s->rounding * f->scale, ROUNDING_SHARE * f->tolerance) + s->fit_rounding * f->scale;
+  f->rounding = fmin(s->rounding * f->scale, ROUNDING_SHARE * f->tolerance) +
+                s->fit_rounding * f->scale + 0x1p-51 * (isfinite(f->value) ? fabs(f->value) : 0);
+  f->bias += f->rounding;
   const level *base = level_on_axis(book, BATCH, 0);
   const bool started = base && samples_taken(base);
   f->std_error = started ? sqrt(noise) : INFINITY;

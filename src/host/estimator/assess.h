@@ -8,6 +8,8 @@
 typedef struct {
   double samples, mean, variance, kurtosis;
   double cautious_variance; /* raised for its own sampling error, and for thin sampling */
+  double tile_effect;       /* by which `variance` has been multiplied; or 0 */
+  double added_variance;    /* the part of the cautious one that stands for what no sample shows */
   double size;              /* of the true mean: noise taken out, and floored from the neighbours */
 } term;
 
@@ -17,8 +19,9 @@ typedef struct {
   double scale;           /* the observable's sd */
   double whole_tolerance; /* the RMSE to reach */
   double tolerance;       /* what a window's smoothing leaves of that */
-  window_view view;
+  indicator_view view;
   double window_error; /* the smoothing; infinite if the window does not hold */
+  double rounding;     /* its part of the bias */
   int stalled;         /* an axis whose differences are not shrinking, or -1 */
   double decay[AXES];  /* of the differences' size, from one level to the next */
   term *terms;         /* by level */

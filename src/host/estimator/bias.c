@@ -106,12 +106,6 @@ bool measure_decay(const study *s, const ledger *book, int axis, const trend *al
     return true;
   if (last < 2)
     return false;
-  /* Differences at the level of rounding error have no trend. */
-  if (size[last] <= TRENDLESS_SHARE * f->tolerance &&
-      (axis != HORIZON || size[last] <= TRENDLESS_HORIZON_SHARE * f->scale || f->scale == 0)) {
-    f->decay[axis] = rates_at(s, &book->base)->mean[STEP];
-    return true;
-  }
   /* The fall must exceed its own standard error. Runs of different length must also have all but
    * forgotten where they started. */
   return decay * exp(sqrt(along->doubt[last] + along->doubt[peak]) / (last - peak)) <

@@ -23,7 +23,8 @@ static masga_status recover(const study *s, ledger *book, const level *l, size_t
                             verdict *v, masga_error *error) {
   base_level finer;
   if (observable < s->watched && book->blowups < MAX_BLOWUPS &&
-      (refine_base(s, book, STEP, 2, &finer) || refine_base(s, book, BATCH, 2, &finer))) {
+      (refine_base(s, &book->base, STEP, 2, &finer) ||
+       refine_base(s, &book->base, BATCH, 2, &finer))) {
     book->blowups++;
     return restart(s, book, finer, error);
   }

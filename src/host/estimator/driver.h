@@ -13,7 +13,8 @@ struct study_kind {
   /* Plans more samples, or sets the verdict. All the samples so far are finite. */
   masga_status (*proceed)(const study *s, ledger *book, assessment *a, verdict *v,
                           masga_error *error);
-  bool has_corrections; /* so checkpoints say of each level whether it is one */
+  double (*least_samples)(const level *l); /* that a level starts with */
+  bool has_corrections;                    /* so checkpoints say of each level what kind it is */
 };
 
 static inline masga_status open_pilot(const study *s, ledger *book, masga_error *error) {

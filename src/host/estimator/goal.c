@@ -3,7 +3,7 @@
 reading read_mean(const goal *g, const total *totals) {
   const total *t = &totals[g->observable];
   return (reading){.value = g->reference + t->mean,
-                   .form = {g->observable, g->reference, 1, 0},
+                   .form = {g->observable, g->reference, 1, 0, false},
                    .draw_variance = t->variance};
 }
 
@@ -21,7 +21,8 @@ reading read_sd(const goal *g, const total *totals) {
                    .draw_variance = t->variance / 2};
 }
 
-reading read_certainty(const goal *g, const total *totals) {
+reading read_known(const goal *g, const total *totals) {
   (void)totals;
-  return (reading){.value = 1, .form = {.observable = g->observable, .constant = 1}};
+  return (reading){.value = g->reference,
+                   .form = {.observable = g->observable, .constant = g->reference}};
 }

@@ -1,35 +1,39 @@
 /* A goal is a function of the observables' expectations, and the accuracy to which it is wanted. */
 #pragma once
 
+#include "common/cut.h"
 #include "common/window.h"
 
 /* The telescoped sums of one observable f. */
 typedef struct {
   double mean, variance;
-  double scale; /* its sd, or that of the noise if the variance is still within it */
+  double scale;  /* its sd, or that of the noise if the variance is still within it */
+  double second; /* the mean of f^2; or, for a cut, the density */
 } total;
 
 /* constant + first * f + second * f^2, for one observable f. */
 typedef struct {
   uint32_t observable;
   double constant, first, second;
+  bool first_dominates; /* though `second` is not 0 */
 } linear_form;
 
-/* What a goal that is read from a window says of that window. */
+/* What a goal that is read from a cut or a window says of it. */
 typedef struct {
   double scale;     /* in place of the observable's sd */
-  double smoothing; /* about the error of smoothing and interpolating, in the goal's units */
-  double place;     /* of a quantile, in spacings from the middle */
-  double density;   /* there, as a share of the shadow's */
-  double unit;      /* the change in a quantile over one spacing */
-} window_view;
+  double smoothing; /* about a window's error, in the goal's units */
+  double place;     /* of a quantile: in scores from a cut's point, or in spacings from a window's
+                       middle */
+  double density;   /* there: by score at a cut, and as a share of the shadow's in a window */
+  double unit;      /* the change in a quantile for a unit of `place` */
+} indicator_view;
 
 /* A goal at the present totals. Its errors are those of `form`, the function's tangent there. */
 typedef struct {
   double value;
   linear_form form;
   double draw_variance; /* of the form, for one independent draw of a normal f */
-  window_view view;
+  indicator_view view;
 } reading;
 
 typedef struct goal goal;
@@ -47,11 +51,14 @@ struct goal {
   double eps;           /* the RMSE to reach; or, if that is 0, */
   double rel_eps;       /* as a share of the scale, */
   double least_scale;   /* which counts as at least this */
+  double known_scale;   /* if it is not 0, it stands for the sd, which samples could not give */
   bool bounded;         /* so that its tail can hide little */
   double least_samples; /* of the base, before which its tail may hide much */
   const char *name;
 
-  /* For a goal that is read from a window; NULL otherwise. */
+  /* For a goal that is read from a cut or a window; NULL otherwise. */
+  const cut_shape *cut;
+  double *point;                    /* the ledger's */
   window *window;                   /* the ledger's */
   uint32_t first_point;             /* an observable */
   double probability, normal_score; /* of a quantile */
@@ -59,5 +66,9 @@ struct goal {
   const void *context;
 };
 
-/* The last is 1, with no error. */
-statistic read_mean, read_sd, read_certainty;
+static inline double sd_of_goal(const goal *g, const total *totals) {
+  return g->known_scale > 0 ? g->known_scale : totals[g->observable].scale;
+}
+
+/* The last is `reference`, with no error. */
+statistic read_mean, read_sd, read_known;

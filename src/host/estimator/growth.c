@@ -1,7 +1,7 @@
 #include "estimator/growth.h"
 
-#include "estimator/allocate.h"
 #include "estimator/bias.h"
+#include "estimator/driver.h"
 
 masga_status add_box(const study *s, ledger *book, const int corner[AXES], bool *grown,
                      masga_error *error) {
@@ -24,7 +24,7 @@ masga_status add_box(const study *s, ledger *book, const int corner[AXES], bool 
       for (at[BATCH] = 0; at[BATCH] <= top[BATCH]; at[BATCH]++) {
         level *l;
         TRY(add_level(book, s, at, &l, error));
-        *grown |= l && plan_samples(l, least_samples(l));
+        *grown |= l && plan_samples(l, s->kind->least_samples(l));
       }
     }
   }
@@ -110,7 +110,7 @@ masga_status reduce_bias(const study *s, ledger *book, assessment *a, growth_rul
   for (size_t k = 0; reachable > REACHABLE_SHARE * whole && k < a->outside_count; k++) {
     const outside_index *o = &a->outside[k];
     level *source = &book->levels[o->source];
-    if (!(gain[k] > rule.share * best))
+    if (!(gain[k] > NEARLY_BEST * best))
       continue;
     if (rule.resamples && rule.resamples(s, source, a, o->source, costs[k], slack * BIAS_SHARE)) {
       plan_samples(source, 2 * (double)samples_taken(source));

@@ -24,7 +24,6 @@ typedef struct {
    * goal's bias may take for now. NULL never does. */
   bool (*resamples)(const study *s, const level *source, const assessment *a, size_t number,
                     sample_cost cost, double allowed);
-  double share; /* all indices that are this share as good as the best are added */
 } growth_rule;
 
 /* Adds the outside indices that remove the most bias for their price. */

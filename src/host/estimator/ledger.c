@@ -8,17 +8,15 @@ masga_status ledger_create(ledger *book, base_level base, masga_error *error) {
   return book->levels ? MASGA_OK : out_of_memory(error);
 }
 
-static level *find(const ledger *book, const int index[AXES], bool correction) {
+level *find_of_kind(const ledger *book, const int index[AXES], level_kind kind) {
   for (level *l = book->levels; l < book->levels + book->count; l++)
-    if (!memcmp(l->index, index, sizeof l->index) && l->correction == correction)
+    if (!memcmp(l->index, index, sizeof l->index) && l->kind == kind)
       return l;
   return NULL;
 }
 
-level *find_level(const ledger *book, const int index[AXES]) { return find(book, index, false); }
-
-level *find_correction(const ledger *book, const int index[AXES]) {
-  return find(book, index, true);
+level *find_level(const ledger *book, const int index[AXES]) {
+  return find_of_kind(book, index, LEVEL_DIFFERENCE);
 }
 
 level *level_on_axis(const ledger *book, int axis, int depth) {
@@ -27,24 +25,29 @@ level *level_on_axis(const ledger *book, int axis, int depth) {
   return find_level(book, index);
 }
 
-static masga_status add(ledger *book, const study *s, const int index[AXES], bool correction,
-                        level **out, masga_error *error) {
+masga_status add_of_kind(ledger *book, const study *s, const int index[AXES], level_kind kind,
+                         level **out, masga_error *error) {
   sample_cost cost;
-  *out = find(book, index, correction);
+  *out = find_of_kind(book, index, kind);
   if (*out || book->count == MAX_LEVELS || !s->cost(s->sampler, &book->base, index, &cost))
     return MASGA_OK;
-  if (correction) /* it runs twice, and float64 has half the lanes */
+  if (kind == LEVEL_SHADOW)
+    cost = s->shadow_cost;
+  if (kind == LEVEL_CORRECTION) /* it runs twice, and float64 has half the lanes */
     cost = (sample_cost){2 * cost.rows, 2 * cost.gradients, 3 * cost.work, cost.block};
   level *l = &book->levels[book->count];
-  /* A retired level has left its array here. */
+  /* A retired level has left its arrays here. */
   moments *sums = l->sums ? l->sums : POOL_RAW(&book->memory, moments, s->observables);
-  if (!sums)
+  cut_drift *drifts = l->drifts ? l->drifts : POOL_RAW(&book->memory, cut_drift, book->cut_count);
+  if (!sums || !drifts)
     return out_of_memory(error);
   memset(sums, 0, s->observables * sizeof *sums);
+  memset(drifts, 0, book->cut_count * sizeof *drifts);
   *l = (level){.index = {index[BATCH], index[STEP], index[HORIZON]},
-               .correction = correction,
+               .kind = kind,
                .cost = cost,
-               .sums = sums};
+               .sums = sums,
+               .drifts = drifts};
   book->count++;
   *out = l;
   return MASGA_OK;
@@ -52,12 +55,7 @@ static masga_status add(ledger *book, const study *s, const int index[AXES], boo
 
 masga_status add_level(ledger *book, const study *s, const int index[AXES], level **out,
                        masga_error *error) {
-  return add(book, s, index, false, out, error);
-}
-
-masga_status add_correction(ledger *book, const study *s, const int index[AXES], level **out,
-                            masga_error *error) {
-  return add(book, s, index, true, out, error);
+  return add_of_kind(book, s, index, LEVEL_DIFFERENCE, out, error);
 }
 
 bool plan_samples(level *l, double samples) {

@@ -21,8 +21,13 @@ typedef struct {
   uint32_t block; /* samples come in whole blocks */
 } sample_cost;
 
-/* Which levels have a correction: their difference in float64 less the same in float32. */
-typedef enum { CORRECT_NONE, CORRECT_BASE, CORRECT_ALL } correction_rule;
+/* The sum has the differences, and two kinds of correction. */
+typedef enum {
+  LEVEL_DIFFERENCE,
+  LEVEL_CORRECTION, /* the difference at its index in float64, less the same in float32 */
+  LEVEL_SHADOW,     /* at the base: f of the shadow, less f of a part of it whose law is known */
+  LEVEL_KINDS
+} level_kind;
 
 /* The factors by which theory says that a difference falls from one level to the next. */
 typedef struct {

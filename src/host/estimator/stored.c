@@ -1,6 +1,5 @@
 #include "estimator/stored.h"
 
-#include "estimator/allocate.h"
 #include "estimator/driver.h"
 
 #include <stdio.h>
@@ -36,7 +35,7 @@ const char *level_key(size_t number, const char *field, char out[LEVEL_KEY_SIZE]
 
 /* Adds the stored level of this number to the ledger, which has those before it. */
 static masga_status restore_level(archive *a, const study *s, ledger *book,
-                                  const uint64_t stored[AXES], bool correction,
+                                  const uint64_t stored[AXES], level_kind kind,
                                   masga_error *error) {
   const size_t number = book->count;
   int index[AXES];
@@ -44,10 +43,12 @@ static masga_status restore_level(archive *a, const study *s, ledger *book,
     a->damaged |= stored[axis] >= (s->summed[axis] || s->tunable[axis] ? MAX_LEVEL : 1);
     index[axis] = (int)(stored[axis] & MAX_LEVEL);
   }
+  a->damaged |= kind == LEVEL_SHADOW && !(s->shadow_cost.block && is_base(index));
   level *l = NULL;
   if (!a->damaged)
-    TRY((correction ? add_correction : add_level)(book, s, index, &l, error));
-  a->damaged |= book->count != number + 1 || (is_base(index) && !correction) != (number == 0);
+    TRY(add_of_kind(book, s, index, kind, &l, error));
+  a->damaged |=
+      book->count != number + 1 || (is_base(index) && kind == LEVEL_DIFFERENCE) != (number == 0);
   return MASGA_OK;
 }
 
@@ -59,17 +60,20 @@ static masga_status transfer_level(archive *a, const study *s, ledger *book, siz
   for (int axis = 0; axis < AXES; axis++)
     index[axis] = (uint64_t)l->index[axis];
   archive_array(a, level_key(number, "index", key), STORED_COUNTS, index, AXES);
-  bool correction = l->correction;
+  level_kind kind = l->kind;
   if (s->kind->has_corrections)
-    archive_flag(a, level_key(number, "correction", key), &correction);
+    kind =
+        (level_kind)archive_count(a, level_key(number, "correction", key), kind, LEVEL_KINDS - 1);
   if (a->reading)
-    TRY(restore_level(a, s, book, index, correction, error));
+    TRY(restore_level(a, s, book, index, kind, error));
   if (a->damaged)
     return MASGA_OK;
   l->planned = archive_count(a, level_key(number, "planned", key), l->planned, MAX_SAMPLES);
   archive_doubles(a, level_key(number, "seconds", key), &l->seconds, 1);
   archive_array(a, level_key(number, "moments", key), STORED_DOUBLES, l->sums,
                 s->observables * MOMENT_FIELDS);
+  if (book->cut_count)
+    archive_doubles(a, level_key(number, "drifts", key), &l->drifts->first, 2 * book->cut_count);
   const double taken = l->sums->count;
   a->damaged |= !(taken >= 0 && taken <= (double)l->planned && fmod(taken, l->cost.block) == 0) ||
                 !l->planned || l->planned % l->cost.block;
@@ -82,6 +86,8 @@ masga_status transfer_ledger(archive *a, const study *s, ledger *book, masga_err
   a->damaged |= !count;
   for (size_t number = 0; number < count && !a->damaged; number++)
     TRY(transfer_level(a, s, book, number, error));
+  if (book->cut_count)
+    archive_doubles(a, "cuts", book->cut_points, book->cut_count);
   if (book->window_count)
     archive_array(a, "windows", STORED_DOUBLES, book->windows,
                   book->window_count * sizeof(window) / sizeof(double));
@@ -102,7 +108,7 @@ masga_status transfer_ledger(archive *a, const study *s, ledger *book, masga_err
 masga_status replan(const study *s, ledger *book, bool stricter, masga_error *error) {
   for (level *l = book->levels; book->phase == PHASE_MAIN && l < book->levels + book->count; l++) {
     l->planned = samples_taken(l);
-    plan_samples(l, least_samples(l));
+    plan_samples(l, s->kind->least_samples(l));
   }
   for (int axis = 0; stricter && axis < AXES; axis++)
     if (s->tunable[axis] && !s->summed[axis])

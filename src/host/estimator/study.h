@@ -34,10 +34,11 @@ typedef struct {
   base_level first_base;
   expected_rates rates, exact_rates; /* the second where the base uses every row */
   uint32_t tile;                     /* of a tiled study: the samples that share their rows */
-  correction_rule corrected;
-  bool summed[AXES];  /* the estimator refines this axis, and controls its bias */
-  bool tunable[AXES]; /* the pilot may refine the base along it */
-  uint32_t rows;      /* a batch this large is the exact gradient; 0 if there is none */
+  sample_cost shadow_cost;           /* of the shadow's level; all zero if there is none */
+  bool corrected;                    /* for float32 */
+  bool summed[AXES];                 /* the estimator refines this axis, and controls its bias */
+  bool tunable[AXES];                /* the pilot may refine the base along it */
+  uint32_t rows; /* a batch this large is the exact gradient; 0 if there is none */
   /* The pilot shortens the step until batch and step differences have at most this share of the
    * chains' variance, whatever the accuracy. */
   double loosest_coupling;
@@ -56,12 +57,19 @@ typedef struct {
   const void *sampler;
 } study;
 
+/* Sums over a level's samples of where a cut's point was, less where it is now; and of the square.
+ */
+typedef struct {
+  double first, second;
+} cut_drift;
+
 typedef struct {
   int index[AXES];
-  bool correction; /* of the level at this index */
+  level_kind kind;
   sample_cost cost;
-  uint64_t planned; /* samples */
-  moments *sums;    /* one for each observable */
+  uint64_t planned;  /* samples */
+  moments *sums;     /* one for each observable */
+  cut_drift *drifts; /* one for each cut */
   double seconds;
 } level;
 
@@ -85,7 +93,9 @@ typedef struct {
   uint32_t hardest[AXES]; /* the watched observable that last made the pilot refine */
   uint64_t replicates;    /* of the unbiased estimator's random index */
   uint32_t slow_axes;     /* a bit for each axis too slow for its variance to be finite */
-  window *windows;        /* the goals'; a restart may move them */
+  double *cut_points;     /* the goals'; each round may move them */
+  size_t cut_count;
+  window *windows; /* the goals'; a restart may move them */
   size_t window_count;
   kept_result *kept; /* by goal, or NULL before there is any */
 } ledger;
@@ -93,19 +103,19 @@ typedef struct {
 static inline uint64_t samples_taken(const level *l) { return (uint64_t)l->sums[0].count; }
 
 masga_status ledger_create(ledger *book, base_level base, masga_error *error);
-/* These two pass over corrections. */
+/* These two find only differences. */
 level *find_level(const ledger *book, const int index[AXES]);
 level *level_on_axis(const ledger *book, int axis, int depth);
-level *find_correction(const ledger *book, const int index[AXES]);
+level *find_of_kind(const ledger *book, const int index[AXES], level_kind kind);
 
 /* Adds the index with no samples planned, unless it is there. `*out` is NULL if it is past the
  * limits. */
 masga_status add_level(ledger *book, const study *s, const int index[AXES], level **out,
                        masga_error *error);
 
-/* The same for the correction of a level that is there. */
-masga_status add_correction(ledger *book, const study *s, const int index[AXES], level **out,
-                            masga_error *error);
+/* The same for any kind. */
+masga_status add_of_kind(ledger *book, const study *s, const int index[AXES], level_kind kind,
+                         level **out, masga_error *error);
 
 /* Raises the plan to whole blocks that hold `samples`. Returns whether it rose. */
 bool plan_samples(level *l, double samples);

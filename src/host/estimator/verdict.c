@@ -36,7 +36,8 @@ bool cannot_bound_bias(const study *s, const assessment *a, verdict *v) {
   for (size_t k = 0; k < s->goal_count && v->kind != VERDICT_FAILED; k++)
     if (s->fit_rounding * a->findings[k].scale > FIT_ROUNDING_SHARE * a->findings[k].tolerance)
       (void)GIVE_UP(v,
-                    "the columns are so nearly collinear that rounding in the fit may move "
+                    "the columns are so nearly collinear, or fit so closely, that rounding in the "
+                    "fit may move "
                     "'%.100s' by %.1g sd. Centre them, as --standardize "
                     "continuous does; use the default --chain; or ask for less accuracy",
                     s->goals[k].name, s->fit_rounding);

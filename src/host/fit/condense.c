@@ -16,14 +16,16 @@ masga_status condense_rows(pool *memory, design *d, masga_error *error) {
   double *weights = POOL_RAW(memory, double, n);
   const bool ready = !scratch.failed && !memory->failed;
   const double weight = total_weight(d) / (double)n;
+  /* A target far from zero keeps its digits if its mean goes round the factorisation. */
+  const double mean = d->intercept ? weighted_mean(d, d->y) - weighted_mean(d, d->offset) : 0;
   for (size_t i = 0; ready && i < d->rows; i++)
     add_to_triangle(&rows, sqrt(row_weight(d, i) / weight), d->x + i * d->width, d->width,
-                    d->y[i] - row_offset(d, i));
+                    d->y[i] - mean - row_offset(d, i));
   const double *r = ready ? finish_triangle(&rows) : NULL;
   for (size_t i = 0; ready && i < n; i++) {
     for (size_t j = 0; j < d->width; j++)
       x[i * d->width + j] = r[j * n + i];
-    y[i] = r[d->width * n + i];
+    y[i] = r[d->width * n + i] + mean * r[i];
     weights[i] = weight;
   }
   pool_free(&scratch);

@@ -133,6 +133,15 @@ static size_t best_start(const search *s) {
   return best;
 }
 
+/* Sets every row's cosine with a new direction, and takes that out of what is left of the row. */
+static void project_rows(search *s, const float *e) {
+  const int n = (int)s->dim;
+  cblas_sgemv(CblasRowMajor, CblasNoTrans, (int)s->count, n, 1, s->units, n, e, 1, 0, s->cosines,
+              1);
+  for (size_t i = 0; i < s->count; i++)
+    s->left[i] = fmaxf(s->left[i] - s->cosines[i] * s->cosines[i], 0);
+}
+
 /* Power iteration on the rows that are close to the start. Leaves every row's cosine in `cosines`.
  */
 static bool next_direction(search *s, float *e) {
@@ -159,10 +168,7 @@ static bool next_direction(search *s, float *e) {
   }
   if (!orthonormalise(s, e))
     return false;
-  cblas_sgemv(CblasRowMajor, CblasNoTrans, (int)s->count, n, 1, s->units, n, e, 1, 0, s->cosines,
-              1);
-  for (size_t i = 0; i < s->count; i++)
-    s->left[i] = fmaxf(s->left[i] - s->cosines[i] * s->cosines[i], 0);
+  project_rows(s, e);
   return true;
 }
 
@@ -236,7 +242,20 @@ static double prior_curvature(const line_fit *f, const double *direction) {
   return sum;
 }
 
+/* Makes the warps that there already are count as tried. */
+static void recall_directions(search *s, const warp_set *known) {
+  for (size_t k = 0; k < known->count; k++) {
+    float *e = s->tried + s->tried_count * s->dim;
+    for (size_t j = 0; j < s->dim; j++)
+      e[j] = (float)known->directions[k * s->dim + j];
+    orthonormalise(s, e);
+    project_rows(s, e);
+    s->tried_count++;
+  }
+}
+
 static void try_directions(search *s, warp_set *out) {
+  recall_directions(s, out);
   for (size_t misses = 0; misses < PATIENCE + out->count / 8 && s->tried_count < s->dim &&
                           !pulse_stopped(s->f->beat);) {
     float *e = s->tried + s->tried_count * s->dim;
@@ -287,8 +306,8 @@ masga_status find_warps(const line_fit *f, const uint8_t *ranks, warp_set *out,
   masga_status status = scratch.failed ? out_of_memory(error) : MASGA_OK;
   if (status == MASGA_OK) {
     choose_sample(&s, ranks, most);
-    const sweep sample = {f->table, f->lines,  {s.rows, s.count, 1}, KEEP_LINES, 1, f->centre,
-                          NULL,     f->threads};
+    sweep sample = sweep_of_all(f, f->centre);
+    sample.chosen = (row_choice){s.rows, s.count, 1};
     status = visit_rows(&sample, 8, whiten_group, &s, error);
   }
   if (status == MASGA_OK)

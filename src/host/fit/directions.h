@@ -6,9 +6,9 @@
 
 typedef struct {
   size_t count;
-  double *directions; /* orthonormal rows, in the Gaussian's whitened coordinates; room for dim */
+  double *directions; /* unit rows, in the Gaussian's whitened coordinates; room for dim */
   warp_shape *shapes;
 } warp_set;
 
-/* If the pulse stops, it returns early with those found so far. */
+/* Adds to those that `out` has. If the pulse stops, it returns early with those found so far. */
 masga_status find_warps(const line_fit *f, const uint8_t *ranks, warp_set *out, masga_error *error);

@@ -11,8 +11,8 @@ static const double REFIT_WORK = 0x1p21;
 /* A narrower marginal is normal for all purposes. */
 static const double LEAST_WARPED_SD = 0.03;
 
-/* The tail is judged this far above the mode, in logs. */
-static const double FAR_TAIL = 20;
+/* The tail is judged up to this far above the mode, in logs, at points this far apart. */
+static const double FAR_TAIL = 20, TAIL_GAP = 0.25;
 
 /* Lines that were fitted at another dispersion will do if its logarithm is within this. */
 static const double LINES_HOLD = 1e-3;
@@ -232,6 +232,22 @@ static double log_marginal(void *context, double t) {
                    : -(p->quadratic[0] + fmax(p->quadratic[1], 0) * x) * x - prior_part(p, there);
 }
 
+/* Where the marginal density, times the dispersion's square and its fourth power, is highest. */
+static tail_scores find_tails(marginal *p, double energy) {
+  double peaks[2] = {0, 0}, scores[2] = {0, 0};
+  for (int k = 1; k <= FAR_TAIL / TAIL_GAP; k++) {
+    const double tau = k * TAIL_GAP, rise = -log_marginal(p, tau / p->sd) - energy;
+    for (int moment = 0; moment < 2; moment++) {
+      const double height = (2 << moment) * tau - rise;
+      scores[moment] = height > peaks[moment] ? sqrt(2 * fmax(rise, 0)) : scores[moment];
+      peaks[moment] = fmax(peaks[moment], height);
+    }
+    if (!(rise < 4 * FAR_TAIL))
+      break;
+  }
+  return (tail_scores){scores[0], scores[1]};
+}
+
 typedef struct {
   dispersion_fit *out;
   double step;
@@ -270,6 +286,8 @@ masga_status shape_dispersion(const line_fit *f, model *m, dispersion_fit *out,
     fit_quadratic(&p, energy);
   if (p.sd < LEAST_WARPED_SD || !fit_warp(log_marginal, &p, 0, &out->shape))
     out->shape = straight_warp();
+  if (p.sd >= LEAST_WARPED_SD)
+    out->tails = find_tails(&p, -log_marginal(&p, 0));
   TRY(close_marginal(&p, out));
   if (p.refits || fabs(p.centre - before) > LINES_HOLD)
     TRY(fit_lines(f, error));

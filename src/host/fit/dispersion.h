@@ -11,6 +11,7 @@ typedef struct {
   warp_shape shape; /* of tau / sd */
   float *pull;      /* by row, at z = 0 */
   float *cross, *stiffness;
+  tail_scores tails;
 } dispersion_fit;
 
 /* Both set the dispersion in `m`, which is the fit's model, and leave the centre near the mode.

@@ -16,6 +16,9 @@ static const float ACTIVE_SD = 0.3F;
 static const double SETTLED = 0.01;
 enum { MAX_NEWTON_STEPS = 200, MAX_HALVINGS = 100, MAX_SWEEPS = 40, MAX_ROUNDS = 4 };
 
+/* Columns far from zero, such as timestamps, inflate the variances by more than this. */
+static const double FRAGILE_INFLATION = 1e10;
+
 /* A wall that one far row makes recedes only a little at each sweep. A small table can wait. */
 enum { CHEAP_NUMBERS = 1 << 14, MAX_CHEAP_SWEEPS = 400 };
 
@@ -28,6 +31,7 @@ typedef struct {
   quadratic now; /* of all the rows; the loss and the gradient include the prior's */
   double *covariance, *step, *from, *work;
   double log_volume, gain;
+  bool fragile; /* the precision and the covariance have lost too many digits to be multiplied by */
   pool scratch;
   uint32_t *list; /* room for every row */
 } solver;
@@ -36,7 +40,7 @@ static masga_status sweep_rows(const solver *s, line_update update, double share
                                quadratic *out, masga_error *error) {
   const line_fit *f = s->f;
   return run_sweep(&(sweep){f->table, f->lines, s->chosen, update, share, f->centre,
-                            measure ? s->covariance : NULL, f->threads},
+                            measure ? s->covariance : NULL, f->threads, s->fragile},
                    out, error);
 }
 
@@ -72,8 +76,9 @@ static masga_status factor(solver *s, masga_error *error) {
 static void set_covariance(solver *s) {
   const int n = (int)s->dim;
   memcpy(s->covariance, s->f->map, s->dim * s->dim * sizeof(double));
-  cblas_dtrmm(CblasRowMajor, CblasRight, CblasUpper, CblasTrans, CblasNonUnit, n, n, 1, s->f->map,
-              n, s->covariance, n);
+  if (!s->fragile)
+    cblas_dtrmm(CblasRowMajor, CblasRight, CblasUpper, CblasTrans, CblasNonUnit, n, n, 1, s->f->map,
+                n, s->covariance, n);
 }
 
 static masga_status search_line(solver *s, masga_error *error) {
@@ -108,6 +113,7 @@ static masga_status refit(solver *s, double share, double *size, masga_error *er
   double *change = s->f->gram;
   set_covariance(s);
   memcpy(change, s->now.gram, s->dim * s->dim * sizeof *change);
+  const double log_volume = s->log_volume;
   TRY(evaluate(s, REFIT_LINES, share, error));
   TRY(factor(s, error));
   double gain = s->gain;
@@ -116,7 +122,8 @@ static masga_status refit(solver *s, double share, double *size, masga_error *er
   cblas_daxpy(n * n, -1, s->now.gram, 1, change, 1);
   cblas_dtrmm(CblasRowMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit, n, n, 1, s->f->map,
               n, change, n);
-  for (int j = 0; j < n; j++)
+  gain += s->fragile ? pow(s->log_volume - log_volume, 2) : 0;
+  for (int j = 0; j < n && !s->fragile; j++)
     gain += pow(cblas_ddot(n, change + j, n, s->f->map + j, n), 2) / 4;
   *size = gain / (share * share);
   return MASGA_OK;
@@ -175,6 +182,11 @@ static masga_status solve(solver *s, masga_error *error) {
   TRY(climb(s, quadratic_loss ? 1e-12 : 0.05 * (double)s->dim, error));
   if (quadratic_loss || pulse_stopped(f->beat))
     return MASGA_OK;
+  s->fragile = inflation(s->now.gram, f->map, s->dim) > FRAGILE_INFLATION;
+  if (s->fragile) {
+    TRY(climb(s, SETTLED, error));
+    return propagate(s, error);
+  }
   TRY(measure_rows(s, error));
   for (int round = 0; round < MAX_ROUNDS && !pulse_stopped(f->beat); round++) {
     TRY(freeze_narrow(s, list, error));
@@ -273,6 +285,9 @@ line_fit allocate_fit(pool *memory, const row_table *table, const prior_density 
 }
 
 sweep sweep_of_all(const line_fit *f, const double *centre) {
-  return (sweep){f->table, f->lines,  {NULL, f->table->count, 1}, KEEP_LINES, 1, centre,
-                 NULL,     f->threads};
+  return (sweep){.table = f->table,
+                 .lines = f->lines,
+                 .chosen = {NULL, f->table->count, 1},
+                 .centre = centre,
+                 .threads = f->threads};
 }

@@ -3,5 +3,6 @@
 
 #include "fit/propagation.h"
 
-/* Fails if the data leave a direction unbounded that only flat or heavy-tailed priors cover. */
+/* Fails if the data leave a direction unbounded that only a flat prior covers, or several
+ * heavy-tailed ones together. */
 masga_status check_proper(const model *m, int threads, pulse *beat, masga_error *error);

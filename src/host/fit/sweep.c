@@ -15,8 +15,12 @@ static void load_group(const sweep *s, size_t first, loaded_rows *r) {
     r->group.rows[i] = s->chosen.rows ? s->chosen.rows[first + i] : (uint32_t)(first + i);
   gather_group(&r->group);
   group_predictors(&r->group, s->centre, r->z);
-  if (s->covariance)
+  if (s->covariance && !s->by_root)
     group_variances(&r->group, s->covariance, r->sd);
+  const double *whitened =
+      s->covariance && s->by_root ? group_times(&r->group, s->covariance) : NULL;
+  for (size_t i = 0; whitened && i < count; i++, whitened += t->width)
+    r->sd[i] = cblas_ddot((int)t->width, whitened, 1, whitened, 1);
   for (size_t i = 0; i < count; i++) {
     const uint32_t row = r->group.rows[i];
     const row_form form = form_of_row(t->model, t->source[row]);
@@ -83,7 +87,8 @@ masga_status visit_rows(const sweep *s, size_t stretches, group_visitor *visit, 
   sweep ordered = *s;
   ordered.centre = in_table_order(&scratch, s->table, s->centre, 1, false);
   if (s->covariance)
-    ordered.covariance = in_table_order(&scratch, s->table, s->covariance, s->table->width, true);
+    ordered.covariance =
+        in_table_order(&scratch, s->table, s->covariance, s->table->width, !s->by_root);
   const bool visited = !scratch.failed && visit_ordered(&ordered, stretches, visit, context);
   pool_free(&scratch);
   return visited ? MASGA_OK : out_of_memory(error);

@@ -35,6 +35,7 @@ typedef struct {
   const double *centre;
   const double *covariance; /* or NULL, unless the lines are refitted */
   int threads;
+  bool by_root; /* `covariance` is a root A of it, which is slower but loses half as many digits */
 } sweep;
 
 /* The rows' loss, and the gradient at the centre and the Hessian of their lines. The loss is there

@@ -9,12 +9,17 @@ static const double DEEPEST = 5.5, DEPTH_GAP = 0.6;
  * fall at least like e^-|t|. An approximate one is held to that, with a margin. */
 static const double SLOWEST_FALL = 0.7;
 /* No tail is followed farther, or stretched more. */
-static const double FARTHEST = 32, STEEPEST = 12;
+typedef struct {
+  double farthest, steepest;
+  bool concave;
+} tail_limits;
+static const tail_limits LIGHT = {32, 12, true}, HEAVY = {0x1p16, 100, false};
 enum { MAX_POINTS = 64, SUBDIVISIONS = 16, MATCHING_ROUNDS = 8 };
 
 typedef struct {
   log_density *density;
   void *context;
+  tail_limits limits;
   size_t count, mode;
   double at_zero; /* the log density at the first point */
   double t[MAX_POINTS], log[MAX_POINTS];
@@ -25,10 +30,10 @@ static void insert(profile *p, size_t at, double t) {
   memmove(p->log + at + 1, p->log + at, (p->count - at) * sizeof *p->log);
   p->t[at] = t;
   p->log[at] = fmax(p->density(p->context, t), -1e100); /* which takes NaN for a wall */
-  if (p->count)
-    p->log[at] = fmin(p->log[at], p->at_zero + 1 - SLOWEST_FALL * fmax(fabs(t) - 1, 0));
-  else
+  if (!p->count)
     p->at_zero = p->log[at];
+  if (p->limits.concave)
+    p->log[at] = fmin(p->log[at], p->at_zero + 1 - SLOWEST_FALL * fmax(fabs(t) - 1, 0));
   p->count++;
   p->mode = 0;
   for (size_t k = 0; k < p->count; k++)
@@ -44,9 +49,9 @@ static void explore(profile *p) {
   insert(p, 0, 0);
   insert(p, 0, -1);
   insert(p, 2, 1);
-  while (-depth(p, 0) < DEEPEST && p->t[0] > -FARTHEST)
+  while (-depth(p, 0) < DEEPEST && p->t[0] > -p->limits.farthest)
     insert(p, 0, 2 * p->t[0]);
-  while (depth(p, p->count - 1) < DEEPEST && p->t[p->count - 1] < FARTHEST)
+  while (depth(p, p->count - 1) < DEEPEST && p->t[p->count - 1] < p->limits.farthest)
     insert(p, p->count, 2 * p->t[p->count - 1]);
   while (p->count < MAX_POINTS) {
     size_t widest = 0;
@@ -120,12 +125,9 @@ static void integrate_spline(const warp_shape *shape, double terms[WARP_NUMBERS]
   }
 }
 
-bool fit_warp(log_density *density, void *context, double least_curvature, warp_shape *out) {
-  profile p = {.density = density, .context = context};
+static bool match_quantiles(const profile *p, warp_shape *out) {
   double quantiles[WARP_SLOPES + 1], terms[WARP_NUMBERS], reached[WARP_SLOPES + 1];
-  explore(&p);
-  make_concave(&p, least_curvature);
-  find_quantiles(&p, quantiles);
+  find_quantiles(p, quantiles);
   *out = straight_warp();
   out->first = 0;
   /* Each slope is scaled until T rises by as much as the quantiles do, which keeps it positive. */
@@ -136,7 +138,7 @@ bool fit_warp(log_density *density, void *context, double least_curvature, warp_
     for (size_t j = 0; round < MATCHING_ROUNDS && j < WARP_SLOPES; j++)
       out->slopes[j] =
           fmin(out->slopes[j] * (quantiles[j + 1] - quantiles[j]) / (reached[j + 1] - reached[j]),
-               STEEPEST);
+               p->limits.steepest);
   }
   /* What is left of the mismatch matters most where T is flat, at a wall. */
   double weights = 0;
@@ -148,6 +150,19 @@ bool fit_warp(log_density *density, void *context, double least_curvature, warp_
   }
   out->first /= weights;
   return is_valid_warp(out);
+}
+
+bool fit_warp(log_density *density, void *context, double least_curvature, warp_shape *out) {
+  profile p = {.density = density, .context = context, .limits = LIGHT};
+  explore(&p);
+  make_concave(&p, least_curvature);
+  return match_quantiles(&p, out);
+}
+
+bool fit_heavy_warp(log_density *density, void *context, warp_shape *out) {
+  profile p = {.density = density, .context = context, .limits = HEAVY};
+  explore(&p);
+  return match_quantiles(&p, out);
 }
 
 warp_shape straight_warp(void) {

@@ -10,12 +10,21 @@ typedef struct {
   double first, slopes[WARP_SLOPES];
 } warp_shape;
 
+/* The normal scores of the quantiles round which the variance of a parameter's sampled mean lies,
+ * and that of its sampled sd. 0 is a light tail, and infinity one that has no such variance. */
+typedef struct {
+  double mean, sd;
+} tail_scores;
+
 /* Up to a constant. It should be about as wide as N(0, 1). */
 typedef double log_density(void *context, double t);
 
 /* Fits the T that carries N(0, 1) to a log-concave density, whose log has a second derivative of at
  * most -least_curvature. Returns false if the density is not finite. */
 bool fit_warp(log_density *density, void *context, double least_curvature, warp_shape *out);
+
+/* The same for a density whose tails may fall like a power. */
+bool fit_heavy_warp(log_density *density, void *context, warp_shape *out);
 
 /* T(s) = s. */
 warp_shape straight_warp(void);

@@ -86,21 +86,26 @@ static void store_position(void *context, uint64_t sample, uint32_t observation,
          s->dim * sizeof *u);
 }
 
+/* The shadow's level follows the indices, if the chain has one. */
+static size_t count_levels(const masga_problem *p, const tile_trial *t) {
+  return t->index_count +
+         (t->precision != AS_CORRECTION && needs_shadow_level(warped_of(p), &p->chain->wanted));
+}
+
 static masga_status sample_trial(pool *scratch, masga_problem *p, backend *device,
                                  const tile_trial *t, tile_results *out, masga_error *error) {
-  const size_t each = t->tiles * p->chain->wanted.observer.count;
+  const size_t levels = count_levels(p, t), each = t->tiles * p->chain->wanted.observer.count;
   const size_t positions = t->tiles * TILE * t->base.span * p->chain->dim;
-  *out = (tile_results){POOL_NEW(scratch, tile_request, t->index_count),
-                        POOL_NEW(scratch, difference, t->index_count * each * TILE),
-                        POOL_NEW(scratch, moments, t->index_count * each),
-                        POOL_NEW(scratch, double, t->index_count *positions),
-                        t->index_count * positions};
-  position_store *stores = POOL_RAW(scratch, position_store, t->index_count);
+  *out = (tile_results){POOL_NEW(scratch, tile_request, levels),
+                        POOL_NEW(scratch, difference, levels * each * TILE),
+                        POOL_NEW(scratch, moments, levels * each),
+                        POOL_NEW(scratch, double, levels *positions), levels * positions};
+  position_store *stores = POOL_RAW(scratch, position_store, levels);
   if (scratch->failed)
     return out_of_memory(error);
   TRY(pack_tile_records(warped_of(p), false, error));
   TRY(pack_tile_records(warped_of(p), true, error));
-  for (size_t i = 0; i < t->index_count; i++) {
+  for (size_t i = 0; i < levels; i++) {
     tile_request *s = &out->requests[i];
     stores[i] = (position_store){{store_position, &stores[i]},
                                  out->positions + i * positions,
@@ -112,14 +117,32 @@ static masga_status sample_trial(pool *scratch, masga_problem *p, backend *devic
                         .count = t->tiles,
                         .out = out->blocks + i * each,
                         .samples = out->samples + i * each * TILE};
-    if (!plan_tiles(warped_of(p), &p->chain->wanted, &t->base, t->indices[i], &s->plan))
+    const bool shadow = i == t->index_count;
+    const int *index = t->indices[shadow ? 0 : i];
+    if (!plan_tiles(warped_of(p), &p->chain->wanted, &t->base, index, &s->plan))
       return FAIL(error, MASGA_ERROR_USAGE, "an index is past the limits");
-    TRY(prepare_tiles(warped_of(p), &p->chain->wanted, &t->base, t->indices[i],
-                      t->precision == AS_CORRECTION, scratch, &s->plan, error));
+    TRY(prepare_tiles(warped_of(p), &p->chain->wanted, &t->base, index,
+                      shadow                          ? LEVEL_SHADOW
+                      : t->precision == AS_CORRECTION ? LEVEL_CORRECTION
+                                                      : LEVEL_DIFFERENCE,
+                      scratch, &s->plan, error));
     s->plan.precise = t->precision != IN_SINGLE;
   }
   TRY(p->chain->kind->engine->load(p->chain, &p->chain->wanted, device, error));
-  return device->sample_tiles(device, out->requests, t->index_count, &(pulse){0}, error);
+  return device->sample_tiles(device, out->requests, levels, &(pulse){0}, error);
+}
+
+/* A cut's density jumps at its point, so rounding may put one sample on the other side. Returns the
+ * second greatest difference. */
+static double compare_densities(const difference *a, const difference *b, double size) {
+  double most = 0, next = 0;
+  for (size_t lane = 0; lane < TILE; lane++) {
+    const double gap = fabs(a[lane].second - b[lane].second);
+    next = worse(next, most < gap ? most : gap);
+    most = fmax(most, gap);
+    size = fmax(size, fabs(b[lane].second));
+  }
+  return next / size;
 }
 
 /* Each observable is compared on the scale of its chains: its sd, or more in a heavy tail. */
@@ -131,7 +154,9 @@ static double compare_samples(const quantities *q, const tile_results both[2], s
     for (size_t lane = 0; lane < TILE; lane++)
       size = fmax(size, fabs(b[lane].fine));
     worst = worse(worst, relative_difference(&a->first, &b->first, TILE, 3, size));
-    worst = worse(worst, relative_difference(&a->second, &b->second, TILE, 3, size * size));
+    worst = worse(worst, q->list[at % q->observer.count].kind == OBSERVE_CUT
+                             ? compare_densities(a, b, size)
+                             : relative_difference(&a->second, &b->second, TILE, 3, size * size));
     worst = worse(worst, relative_difference(&a->fine, &b->fine, TILE, 3, size));
     /* The moments must be those of the samples. */
     const moments own = block_moments(a, TILE, 1);
@@ -151,7 +176,7 @@ masga_status compare_tiles(masga_problem *p, const tile_trial *t, double *worst,
   if (status == MASGA_OK)
     status = sample_trial(&scratch, p, reference, t, &both[1], error);
   if (status == MASGA_OK)
-    *worst = compare_samples(&p->chain->wanted, both, t->index_count * t->tiles);
+    *worst = compare_samples(&p->chain->wanted, both, count_levels(p, t) * t->tiles);
   pool_free(&scratch);
   reference->close(reference);
   return status;

@@ -24,7 +24,7 @@ static const trial TRIALS[] = {
     {90, 11, "chain=warped model=probit prior=mixture"},
     {40, 20, "chain=warped model=linear noise-sd=2 quantity=sd,norm2"},
     {40, 70, "chain=warped model=logistic quantity=mean"},
-    {40, 3, "chain=warped model=gaussian prior-for=x1=student:3,0,1 quantity=sd,positive"},
+    {40, 3, "chain=warped model=gaussian prior-for=x1=student:7,0,1 quantity=sd,positive"},
     {40, 5, "chain=warped model=negbin"},
     {40, 32, "chain=warped model=negbin prior-for=shape=student:7,0,5 quantity=mean"},
 };
@@ -85,6 +85,8 @@ static void run_trial(const trial *t, const char *device, const masga_options *o
   char settings[256];
   snprintf(settings, sizeof settings, "%s backend=%s", t->settings, device);
   masga_status status = make_trial(&(trial){t->rows, t->dim, settings}, options, &p, &error);
+  if (status == MASGA_OK && p->chain->kind == &WARPED_CHAIN && p->dim % 2)
+    status = polish_at_random(p, &error);
   double worst[2] = {NAN, NAN}, products = 0;
   for (int precise = 0; precise < 2 && status == MASGA_OK; precise++)
     status = (p->chain->kind->engine->tile ? worst_tile : worst_path)(p, precise, &worst[precise],

@@ -80,3 +80,14 @@ masga_status make_edited_trial(const trial *t, const masga_options *options,
   pool_free(&own.memory);
   return status;
 }
+
+masga_status polish_at_random(masga_problem *p, masga_error *error) {
+  warped *c = warped_of(p);
+  const uint32_t dim = c->system.dim, width = (uint32_t)smaller(dim / 2 + 1, 7);
+  const size_t count = dim * polish_pitch(width);
+  double *numbers = POOL_RAW(&c->common.memory, double, count);
+  for (uint32_t k = 0; numbers && k < count; k++)
+    numbers[k] = 0.2 * (uniform_from_word(mix_bits(k + 1)) - 0.5);
+  set_polish(&c->common.memory, &c->system.map, width, numbers);
+  return c->common.memory.failed ? out_of_memory(error) : MASGA_OK;
+}

@@ -1,7 +1,7 @@
 /* Synthetic problems, for the self-test, the benchmark and the tests. */
 #pragma once
 
-#include "chain/warped.h"
+#include "chain/tile_plans.h"
 #include "paper/langevin.h"
 #include "run/problem.h"
 
@@ -26,3 +26,6 @@ static inline langevin *langevin_of(const masga_problem *p) { return (langevin *
 /* The table alone. `walls` makes some predictors rare indicators. Free it even after a failure. */
 masga_status make_trial_table(const trial *t, bool target, bool walls, masga_data **table,
                               masga_error *error);
+
+/* Gives a warped chain a polish that no fit would choose, for the kernels to be compared on. */
+masga_status polish_at_random(masga_problem *p, masga_error *error);

@@ -92,7 +92,7 @@ masga_status assemble_langevin(chain *common, pulse *beat, masga_error *error) {
     map = map_features(&common->memory, &space, given->model, given->predict,
                        is_in_list(asked, QUANTITY_NORM2), &sizes);
   TRY(build_quantities(&common->memory, given->model, &sizes, given->names, given->predict, asked,
-                       &common->wanted, error));
+                       false, &common->wanted, error));
   common->wanted.observer.map = map;
   if (common->kind->whitened)
     return judge_tails_by_ridge(c, beat, error);

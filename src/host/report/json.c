@@ -33,6 +33,29 @@ static json_t *correction_object(const level_summary *l) {
                    "row_gradients", count(l->samples * l->gradients));
 }
 
+static json_t *by_axis(const double x[3]) { return json_pack("[fff]", x[0], x[1], x[2]); }
+
+static json_t *certificate_object(const certificate *c) {
+  if (!c->estimate)
+    return json_null();
+  json_t *levels = json_array();
+  for (const certified_level *l = c->levels; levels && l < c->levels + c->level_count; l++) {
+    json_t *level = json_pack(
+        "{ss s[iii] so so so so so so}", "kind", l->kind, "index", l->index[0], l->index[1],
+        l->index[2], "samples", count(l->samples), "mean", number_or_null(l->mean), "variance",
+        number_or_null(l->variance), "kurtosis", number_or_null(l->kurtosis), "tile_effect",
+        number_or_null(l->tile_effect), "added_variance", number_or_null(l->added_variance));
+    if (json_array_append_new(levels, level) != 0) {
+      json_decref(levels);
+      return NULL;
+    }
+  }
+  return json_pack("{ss ss so so so so so}", "quantity", c->estimate->quantity, "name",
+                   c->estimate->name, "levels", levels, "decay", by_axis(c->decay), "mean_rate",
+                   by_axis(c->mean_rate), "variance_rate", by_axis(c->variance_rate), "rounding",
+                   number_or_null(c->rounding));
+}
+
 static json_t *config_value(const config_entry *c) {
   if (c->kind == CONFIG_TEXT)
     return c->text ? json_string(c->text) : json_null();
@@ -88,12 +111,14 @@ void render_json(const masga_result *r, text *out) {
       json_pack("{sf sf sf sf}", "read", r->read_seconds, "fit", r->fit_seconds, "sample",
                 r->sample_seconds, "total", r->read_seconds + r->fit_seconds + r->sample_seconds);
   json_t *root = json_pack(
-      "{si ss ss* so so so so so so so so so so so so ss}", "format", 1, "status",
+      "{si ss ss* so so so so so so so so so so so so so so ss}", "format", 1, "status",
       outcome_name(r->outcome), "reason", r->outcome == MASGA_CONVERGED ? NULL : r->reason,
       "warnings", warnings, "uncontrolled_biases", biases, "data", data, "priors", priors,
-      "estimates", estimates, "levels", levels, "corrections", corrections, "rates", rates,
-      "rows_drawn", count(r->rows_drawn), "row_gradients", count(r->row_gradients), "seconds",
-      seconds, "config", config, "command", r->command);
+      "estimates", estimates, "levels", levels, "corrections", corrections, "shadow",
+      r->shadow.samples > 0 ? correction_object(&r->shadow) : json_null(), "certificate",
+      certificate_object(&r->worst), "rates", rates, "rows_drawn", count(r->rows_drawn),
+      "row_gradients", count(r->row_gradients), "seconds", seconds, "config", config, "command",
+      r->command);
   write_json(root, out);
   out->failed |= failed != 0;
 }

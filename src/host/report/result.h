@@ -45,6 +45,22 @@ typedef struct {
   bool centred;           /* the law is that of the predictor at the columns' means */
 } prior_summary;
 
+/* One level's part in a certificate. */
+typedef struct {
+  const char *kind;
+  int index[3];
+  double samples, mean, variance, kurtosis, tile_effect, added_variance;
+} certified_level;
+
+/* All from which one estimate's RMSE follows, as docs/method.md describes. */
+typedef struct {
+  const masga_expectation *estimate; /* NULL if there is no certificate */
+  certified_level *levels;
+  size_t level_count;
+  double decay[3], mean_rate[3], variance_rate[3]; /* the decay is 0 along an axis without levels */
+  double rounding;
+} certificate;
+
 struct masga_result {
   pool memory;
   const char *subcommand, *command;
@@ -59,6 +75,8 @@ struct masga_result {
   bool exponentiated; /* the table and the page show ratios */
   estimate_summary *estimates;
   level_summary *levels, *corrections;
+  certificate worst;
+  level_summary shadow; /* it has no samples if there is none */
   config_entry *config;
   prior_summary *priors;
   size_t estimate_count, level_count, correction_count, config_count, prior_count;

@@ -6,33 +6,41 @@
 #include "estimator/allocate.h"
 
 /* The observables' moments under the fit, as far as they are known. */
-static total *fitted_totals(const stage *t, const window *windows, pool *memory) {
+static total *fitted_totals(const stage *t, pool *memory) {
   total *totals = POOL_NEW(memory, total, t->plan.observables);
   for (uint32_t k = 0; totals && k < t->plan.observables; k++) {
     double moment[2];
-    shadow_expectation(t->wanted, windows, k, 1, moment);
-    totals[k] = (total){moment[0], moment[1] - moment[0] * moment[0], 0};
+    shadow_expectation(t->wanted, t->wanted->windows, k, 1, moment);
+    totals[k] = (total){moment[0], moment[1] - moment[0] * moment[0], 0, moment[1]};
   }
   return totals;
 }
 
+/* The goal of a result, with its cut or window where the fit put it. Samples may have moved it. */
+static goal as_fitted(const stage *t, size_t number) {
+  goal g = t->plan.goals[number];
+  if (g.cut)
+    g.point = t->wanted->cut_points + (g.point - t->book.cut_points);
+  if (g.window)
+    g.window = t->wanted->windows + (g.window - t->book.windows);
+  return g;
+}
+
 double *fitted_values(const stage *t, pool *memory) {
   const quantities *q = t->wanted;
-  const total *totals = fitted_totals(t, q->windows, memory);
+  const total *totals = fitted_totals(t, memory);
   double *values = POOL_RAW(memory, double, q->result_count);
   for (size_t k = 0; !memory->failed && k < q->result_count; k++) {
-    goal g = t->plan.goals[k];
-    if (g.window) /* the ledger's may have been moved by the samples */
-      g.window = &q->windows[q->results[k].window - 1];
-    const bool known =
-        t->chain->kind->whitened && (g.window || q->observer.observables[g.observable].shadowed);
+    const goal g = as_fitted(t, k);
+    const bool known = t->chain->kind->whitened && (g.window || g.cut || q->results[k].is_known ||
+                                                    q->observer.observables[g.observable].shadowed);
     values[k] = known ? g.read(&g, totals).value : NAN;
   }
   return memory->failed ? NULL : values;
 }
 
 static answer best_answer(const stage *t, size_t number, const finding *f, const total *fitted) {
-  const goal *g = &t->plan.goals[number];
+  const goal g = as_fitted(t, number);
   const bool close_fit = t->chain->kind->abilities & CAN_STAND_IN_WITH_FIT;
   const bool sampled = isfinite(close_fit ? f->value + f->std_error + whole_bias(f) : f->value);
   if (fitted && kept_is_better(&t->book, number, f)) {
@@ -40,7 +48,7 @@ static answer best_answer(const stage *t, size_t number, const finding *f, const
     return (answer){.value = kept->value, .std_error = kept->std_error, .bias = kept->bias};
   }
   if (fitted && !sampled && t->chain->kind->whitened)
-    return (answer){.value = g->read(g, fitted).value,
+    return (answer){.value = g.read(&g, fitted).value,
                     .std_error = INFINITY,
                     .bias = INFINITY,
                     .provisional = true};
@@ -49,7 +57,7 @@ static answer best_answer(const stage *t, size_t number, const finding *f, const
 
 answer *find_answers(const stage *t, assessment *a, bool converged) {
   const quantities *q = t->wanted;
-  const total *fitted = converged ? NULL : fitted_totals(t, t->book.windows, &a->memory);
+  const total *fitted = converged ? NULL : fitted_totals(t, &a->memory);
   answer *answers = POOL_RAW(&a->memory, answer, q->result_count);
   for (size_t k = 0; !a->memory.failed && k < q->result_count; k++) {
     const goal *g = &t->plan.goals[k];
@@ -61,8 +69,8 @@ answer *find_answers(const stage *t, assessment *a, bool converged) {
     if (q->results[k].out_of_reach)
       *known = (answer){NAN, INFINITY, INFINITY, .out_of_reach = true};
     known->tolerance = a->findings[k].whole_tolerance;
-    known->rough =
-        g->bounded && !known->out_of_reach && !g->window && has_heavy_tail(&a->findings[k]);
+    known->rough = g->bounded && !known->out_of_reach && !g->window && !g->cut &&
+                   has_heavy_tail(&a->findings[k]);
     known->probability =
         quantity == QUANTITY_POSITIVE || (is_prediction(quantity) && q->family->target.classes);
     /* A sum of differences may stray outside. The truth does not, so this only brings it closer. */

@@ -72,7 +72,7 @@ static masga_status check_abilities(const masga_problem *p, const chain_kind *ki
   const method_settings *m = &o->method;
   char token[WORD_SIZE], quantile[2 * WORD_SIZE] = "", family_name[2 * WORD_SIZE];
   for (size_t i = 0; i < p->quantities_asked.count; i++)
-    if (needs_window(p->quantities_asked.items[i]))
+    if (is_indicated(p->quantities_asked.items[i]))
       snprintf(quantile, sizeof quantile, "--quantity %s",
                quantity_word(p->quantities_asked.items[i], token));
   snprintf(family_name, sizeof family_name, "--model %s", p->model.kind.name);

@@ -52,6 +52,9 @@ static masga_status tabulate(session *s, void *result, masga_error *error) {
     return FAIL(error, MASGA_ERROR_USAGE, "give --index or --max-level, not both");
   TRY(choose_base(s, error));
   TRY(o->indices.count ? add_listed(s, error) : add_all(s, error));
+  level *shadow;
+  if (s->main.plan.shadow_cost.block && find_level(&s->main.book, (int[AXES]){0}))
+    TRY(add_of_kind(&s->main.book, &s->main.plan, (int[AXES]){0}, LEVEL_SHADOW, &shadow, error));
   s->main.book.phase = PHASE_MAIN;
   for (size_t i = 0; i < s->main.book.count; i++)
     s->fixed_work += (double)o->samples * s->main.book.levels[i].cost.work;

@@ -92,8 +92,12 @@ static masga_status begin(session *s, masga_error *error) {
   s->began = clock_seconds();
   s->deadline =
       limit ? s->began + fmax(limit - p->read_seconds - p->fit_seconds, MOMENT_SECONDS) : INFINITY;
-  s->main = (stage){.chain = p->chain, .wanted = &p->chain->wanted};
+  s->main = (stage){.chain = p->chain,
+                    .wanted = &p->chain->wanted,
+                    .sampled_only = strcmp(s->command, "estimate") != 0};
   TRY(describe_study(p, &s->main, error));
+  s->main.book.retired_rows = p->chain->spent[0];
+  s->main.book.retired_gradients = p->chain->spent[1];
   TRY(list_further_rows(s, error));
   return s->stored.reading ? restore_ledger(s, error) : MASGA_OK;
 }

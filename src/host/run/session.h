@@ -20,6 +20,7 @@ typedef struct {
   pool memory;
   chain *chain;
   const quantities *wanted;
+  bool sampled_only; /* results that quadrature gives are sampled all the same */
   study plan;
   ledger book;
   bool uncontrolled[AXES]; /* the method leaves this bias in the result */

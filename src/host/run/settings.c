@@ -139,6 +139,7 @@ void record_settings(const session *s, masga_result *r) {
   add_number(r, "span", CONFIG_COUNT, base->span ? (double)base->span : NAN);
   add_number(r, "warps", CONFIG_COUNT,
              o->method.chain == CHAIN_WARPED ? (double)p->chain->warps : NAN);
+  add_number(r, "polished", CONFIG_SWITCH, p->chain->polished);
   add_number(r, "fixed_horizon", CONFIG_SWITCH, o->method.steps > 0);
   add_text(r, "start",
            o->method.start            ? o->method.start

@@ -16,6 +16,11 @@ static int by_index(const void *a, const void *b) {
 static double telescoping_check(const ledger *book, const level *l, uint32_t number) {
   const moments *own = &l->sums[number];
   double gap = own->first.mean, error = sqrt(own->first.m2) / own->count;
+  const level *shadow = find_of_kind(book, l->index, LEVEL_SHADOW);
+  if (shadow && samples_taken(shadow)) {
+    gap += shadow->sums[number].first.mean;
+    error += sqrt(shadow->sums[number].first.m2) / shadow->sums->count;
+  }
   for (int corner = 0; corner < 1 << AXES; corner++) {
     const int index[AXES] = {l->index[BATCH] - (corner & 1), l->index[STEP] - (corner >> 1 & 1),
                              l->index[HORIZON] - (corner >> 2)};
@@ -35,7 +40,8 @@ static double telescoping_check(const ledger *book, const level *l, uint32_t num
 static level_summary summarise_level(const session *s, const level *l, total *totals) {
   for (size_t k = 0; k < s->main.plan.observables; k++) {
     const double variance = l->sums[k].fine_m2 / fmax(l->sums[k].count - 1, 1);
-    totals[k] = (total){l->sums[k].fine_mean, variance, sqrt(variance)};
+    totals[k] = (total){l->sums[k].fine_mean, variance, sqrt(variance),
+                        s->main.book.levels->sums[k].second.mean};
     if (s->main.book.base
             .span) { /* the variance of a path average is not the chain's, which the fit gives */
       totals[k].scale = s->problem->chain->wanted.rough_sd[k];
@@ -50,7 +56,7 @@ static level_summary summarise_level(const session *s, const level *l, total *to
   return (level_summary){
       .index = {l->index[BATCH], l->index[STEP], l->index[HORIZON]},
       .samples = t.samples,
-      .mean = t.mean + (is_base(l->index) && !l->correction ? fine.form.constant : 0),
+      .mean = t.mean + (is_base(l->index) && l->kind == LEVEL_DIFFERENCE ? fine.form.constant : 0),
       .variance = t.variance,
       .kurtosis = t.kurtosis,
       .fine_mean = fine.value,
@@ -188,7 +194,10 @@ static masga_result *summarise(const session *s) {
   r->corrections = POOL_NEW(memory, level_summary, s->main.book.count);
   total *totals = POOL_NEW(memory, total, s->main.plan.observables);
   for (size_t i = 0; !memory->failed && i < s->main.book.count; i++)
-    if (samples_taken(&s->main.book.levels[i]) && s->main.book.levels[i].correction)
+    if (samples_taken(&s->main.book.levels[i]) && s->main.book.levels[i].kind == LEVEL_SHADOW)
+      r->shadow = summarise_level(s, &s->main.book.levels[i], totals);
+    else if (samples_taken(&s->main.book.levels[i]) &&
+             s->main.book.levels[i].kind == LEVEL_CORRECTION)
       r->corrections[r->correction_count++] = summarise_level(s, &s->main.book.levels[i], totals);
     else if (samples_taken(&s->main.book.levels[i]))
       r->levels[r->level_count++] = summarise_level(s, &s->main.book.levels[i], totals);
@@ -246,8 +255,12 @@ static const marginal *copy_marginal(pool *memory, const marginal *original) {
 }
 
 /* Each quantity of the predictions is followed by that of the further rows. */
-static void list_estimates(const session *s, const answer *answers, masga_result *r) {
+static void list_estimates(const session *s, const assessment *a, const answer *answers,
+                           masga_result *r) {
   const quantities *q = &s->problem->chain->wanted;
+  const bool certified =
+      r->outcome == MASGA_CONVERGED && s->main.plan.kind == &TILED_STUDY && !q->of_first_edition;
+  const size_t worst = certified ? certify_worst(&s->main, a, &r->memory, &r->worst) : SIZE_MAX;
   const further_rows *further = &s->further;
   const answer *next = further->answers;
   r->estimates = POOL_NEW(&r->memory, estimate_summary,
@@ -260,6 +273,8 @@ static void list_estimates(const session *s, const answer *answers, masga_result
     estimate_summary *e =
         add_estimate(s, label, pool_format(&r->memory, "%s", q->results[k].name), answers[k], r);
     e->fit = fitted[k];
+    if (k == worst)
+      r->worst.estimate = &e->shown;
     if (quantity == QUANTITY_MEAN && q->marginals)
       e->shape = copy_marginal(&r->memory, &q->marginals[q->results[k].observable]);
     const bool last = k + 1 == q->result_count || q->results[k + 1].quantity != quantity;
@@ -271,21 +286,23 @@ static void list_estimates(const session *s, const answer *answers, masga_result
 
 static void refuse_heavy_tails(masga_result *r) {
   name_list names = {0};
-  bool of_exp = false;
+  const char *remedy_text = "Use the quantiles, or give a prior with a lighter tail";
   for (const estimate_summary *e = r->estimates; e && e < r->estimates + r->estimate_count; e++) {
-    if (e->out_of_reach)
-      add_name(&names, "%s of '%.100s'", e->shown.quantity, e->shown.name);
-    of_exp |= e->out_of_reach && !strcmp(e->shown.quantity, "exp");
+    if (!e->out_of_reach)
+      continue;
+    add_name(&names, "%s of '%.100s'", e->shown.quantity, e->shown.name);
+    if (!strcmp(e->shown.quantity, "exp"))
+      remedy_text = "Use the median, which --exponentiate or --quantity q50 gives, or change the "
+                    "column's units";
+    else if (!strcmp(e->shown.quantity, "predict"))
+      remedy_text = "Use the limits of --predict-interval, or a narrower prior";
   }
   if (!names.count)
     return;
   char *reason = pool_format(
       &r->memory,
-      "the mean cannot be estimated for %s: a tail that no sample would reach decides it. %s",
-      finish_names(&names),
-      of_exp ? "Use the median, which --exponentiate or --quantity q50 gives, or change the "
-               "column's units"
-             : "Use the limits of --predict-interval, or a narrower prior");
+      "no estimate is possible for %s: it depends on a tail that no sample would reach. %s",
+      finish_names(&names), remedy_text);
   if (!reason)
     return;
   make_printable(reason);
@@ -302,7 +319,8 @@ static void warn_of_thin_evidence(const session *s, const answer *answers, masga
   size_t rough = 0, blank = 0;
   for (size_t k = 0; k < q->result_count; k++) {
     const moments *base = &s->main.book.levels->sums[q->results[k].observable];
-    blank += base->count > 0 && base->fine_m2 == 0 && s->main.plan.goals[k].least_scale == 0;
+    blank += base->count > 0 && base->fine_m2 == 0 && !q->results[k].is_known &&
+             s->main.plan.goals[k].least_scale == 0;
     rough += answers[k].rough != 0;
   }
   for (size_t k = 0; k < s->further.count * s->further.quantities.count; k++)
@@ -341,7 +359,7 @@ masga_status summarise_estimate(const session *s, const verdict *v, const char *
                               : NULL;
   r->memory.failed |= !answers;
   if (answers) {
-    list_estimates(s, answers, r);
+    list_estimates(s, &a, answers, r);
     warn_of_thin_evidence(s, answers, r);
     refuse_heavy_tails(r);
   }

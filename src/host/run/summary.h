@@ -11,3 +11,7 @@ masga_status summarise_levels(const session *s, masga_result **out, masga_error 
 
 /* Lists every setting in force, and the command that repeats the run. */
 void record_settings(const session *s, masga_result *r);
+
+/* Fills in all but the estimate, and returns the number of its result. A failure is left in the
+ * pool. */
+size_t certify_worst(const stage *t, const assessment *a, pool *memory, certificate *out);

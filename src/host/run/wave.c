@@ -36,7 +36,8 @@ static void plan_wave(const session *s, const stage *t, wave *w) {
     const uint64_t pending = l->planned - samples_taken(l);
     sample_request *whole = &w->whole[i];
     memcpy(whole->index, l->index, sizeof l->index);
-    whole->correction = l->correction;
+    whole->kind = l->kind;
+    whole->cut_points = book->cut_points;
     whole->windows = book->windows;
     whole->first = samples_taken(l);
     whole->count =

@@ -1,11 +1,14 @@
 /* What a layer of the transport is written in. A layer is an invertible map of the chain's
- * coordinates. Its header in layers/ defines four functions, and cmake/layers.cmake lists it:
+ * coordinates. Its header in layers/ defines five functions, and cmake/layers.cmake lists it:
  *
- *   NAME_tape(l)                      how many numbers the forward pass keeps for the other two
+ *   NAME_tape(l)                      how many numbers the forward pass keeps for the others
  *   NAME_forward(l, x, tape)          replaces the point x by its image
  *   NAME_backward(l, g, tape)         replaces g, the gradient of an energy at the image, by the
  *                                     gradient at x of that energy less the log determinant
+ *   NAME_undo_backward(l, g, tape)    the inverse of that
  *   NAME_log_determinant(l, tape)     of the map's Jacobian at x
+ *
+ * A backward pass, or its inverse, may overwrite the tape.
  *
  * The same source serves all back ends, so it reaches number j of a point or a tape as AT(x, j). On
  * a GPU several threads share a sample. EACH_OWN deals a loop's turns among them, and a thread may

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/coupling.h"
+#include "common/cut.h"
 #include "common/moments.h"
 #include "common/window.h"
 
@@ -12,7 +13,9 @@ typedef enum {
   OBSERVE_NORM2,
   OBSERVE_NORM,
   OBSERVE_LOGNORM,
-  OBSERVE_WINDOW /* one point of one; only the warped chain has them, and not through `observe` */
+  /* Only the warped chain has these, and not through `observe`. */
+  OBSERVE_CUT,   /* its `first` is the probability less 1/2, and its `second` the density */
+  OBSERVE_WINDOW /* one point of one */
 } observable_kind;
 
 typedef struct {
@@ -28,8 +31,8 @@ typedef struct {
 typedef struct {
   family_kind family; /* for OBSERVE_RESPONSE */
   uint32_t dim, features, count;
-  uint32_t coefficients; /* the features that a norm covers */
-  uint32_t windows;      /* their points are the last observables */
+  uint32_t coefficients;  /* the features that a norm covers */
+  uint32_t cuts, windows; /* either may be the last observables */
   const double *origin;
   const double *sd; /* under the fitted Gaussian; for a chain without one, a rough size */
   const observable *observables;
@@ -37,6 +40,8 @@ typedef struct {
   /* On the warped chain a shift is the feature's sd * its score. The transport gives the
    * parameters' scores, and these rows times u give the others. They are row_pitch apart. */
   dual_array new_rows;
+  dual_array cut_directions; /* in u; also row_pitch apart */
+  const cut_shape *cut_shapes;
 
   /* On the paper's chains the shifts are map u. */
   const double *map; /* features x dim, row by row; NULL for the identity */
@@ -47,12 +52,13 @@ SHARED bool is_norm(const observable *f) {
   return f->kind >= OBSERVE_NORM2 && f->kind <= OBSERVE_LOGNORM;
 }
 
-SHARED uint32_t first_window_point(const observable_set *o) {
-  return o->count - WINDOW_POINTS * o->windows;
+/* The observables before this one are plain functions of the features. */
+SHARED uint32_t first_indicator(const observable_set *o) {
+  return o->count - o->cuts - WINDOW_POINTS * o->windows;
 }
 
 SHARED uint32_t window_feature(const observable_set *o, size_t number) {
-  return o->observables[first_window_point(o) + WINDOW_POINTS * number].feature;
+  return o->observables[first_indicator(o) + WINDOW_POINTS * number].feature;
 }
 
 SHARED double observe_feature(const observable_set *o, const observable *f, double shift) {

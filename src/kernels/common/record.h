@@ -13,8 +13,10 @@ enum { RECORD_PREDICTOR, RECORD_WEIGHT, RECORD_VALUE, RECORD_SLOPE, RECORD_SCALA
 
 /* The longest tail of any family. */
 enum { MAX_RECORD_TAIL = 2 * RECORD_SCALARS };
-#define TAIL_FITS(name) &&name##_row_numbers + (int)RECORD_SCALARS <= (int)MAX_RECORD_TAIL
-static_assert(true EACH_FAMILY(TAIL_FITS), "a family's row numbers need a longer tail");
+#define TAIL_FITS(name)                                                                            \
+  static_assert(name##_row_numbers + (int)RECORD_SCALARS <= (int)MAX_RECORD_TAIL,                  \
+                "too long a tail");
+EACH_FAMILY(TAIL_FITS)
 
 /* Where the paper's chains find the outcome, counted back from the end of the record. */
 enum { RECORD_OUTCOME = 2 * RECORD_SCALARS };

@@ -72,12 +72,17 @@ typedef struct {
   uint32_t strata;
   uint32_t rounds; /* draws from each stratum for the whole batch */
   const stratum *table;
+  const double *cut_points; /* in scores */
   const window *windows;
   bool split_batch, split_step;
-  bool exact;      /* the whole-batch chains use every row */
-  bool shadow;     /* a chain without kicks runs on the same noise */
-  bool precise;    /* float64 */
-  bool correction; /* the sample is that in float64 less that in float32 */
+  bool exact;  /* the whole-batch chains use every row */
+  bool forces; /* an observation takes the gradient too */
+  /* The shadow is a chain without kicks, on the same noise. It is observed through the whole
+   * transport, and through a part whose law is known, with these weights. */
+  int8_t whole_shadow, known_shadow;
+  bool shadow_alone; /* there is no other chain */
+  bool precise;      /* float64 */
+  bool correction;   /* the sample is that in float64 less that in float32 */
   double step;
   double flow[2][2];
   double noise[3];     /* the lower triangle of the root of the flow's covariance */
@@ -87,8 +92,9 @@ typedef struct {
 
 SHARED uint32_t tile_step_roles(const tile_plan *plan) { return plan->split_step ? 3 : 1; }
 SHARED uint32_t tile_chains(const tile_plan *plan) {
-  return (plan->split_batch ? 3 : 1) * tile_step_roles(plan);
+  return plan->shadow_alone ? 0 : (plan->split_batch ? 3 : 1) * tile_step_roles(plan);
 }
+SHARED bool has_shadow(const tile_plan *plan) { return plan->whole_shadow || plan->known_shadow; }
 
 SHARED uint32_t run_steps(const tile_plan *plan, uint32_t run) {
   return (plan->burn_in >> run) + plan->observations * plan->gap;
@@ -98,13 +104,16 @@ SHARED size_t start_of_run(const tile_plan *plan, uint32_t run, uint32_t dim) {
   return (size_t)((plan->start + run) % 2) * dim;
 }
 
-/* `left` counts the steps that follow this one. */
-SHARED bool observed_after(const tile_plan *plan, uint32_t left) {
-  return left % plan->gap == 0 && left / plan->gap < plan->observations;
+/* A run has one more turn than steps. Turn k observes the chains if that is due, and then takes
+ * step k, unless it is the last turn. Returns how many of the first `turns` observe. */
+SHARED uint32_t observations_in(const tile_plan *plan, uint32_t run, uint32_t turns) {
+  const uint32_t burn_in = plan->burn_in >> run;
+  return turns > burn_in ? (turns - 1 - burn_in) / plan->gap : 0;
 }
 
-SHARED uint32_t observation_number(const tile_plan *plan, uint32_t left) {
-  return plan->observations - 1 - left / plan->gap;
+SHARED bool observes(const tile_plan *plan, uint32_t run, uint32_t turn) {
+  const uint32_t burn_in = plan->burn_in >> run;
+  return turn > burn_in && (turn - burn_in) % plan->gap == 0;
 }
 
 /* One chain of a sample: which rows it uses, when it is kicked, and its weight in the difference.
@@ -143,9 +152,20 @@ SHARED double kick_length(const tile_plan *plan, const tile_chain *c, uint32_t k
   return k ? whole : whole / 2;
 }
 
-/* The step, counted back from the end, whose rows that kick uses. */
+/* The step, counted back from the end, whose rows that kick uses. In the last turn it wraps round.
+ */
 SHARED uint32_t kick_rows(const tile_chain *c, uint32_t left) {
   return left - (c->step_role == ROLE_SECOND);
+}
+
+/* How many gradients a chain takes in a turn. An observation uses the kick's own. But a fine chain
+ * with a coarse pair observes the mean of two, with the rows of this step and of the next, so that
+ * the rows' noise cancels in the difference. */
+SHARED uint32_t gradients_in_turn(const tile_plan *plan, const tile_chain *c, uint32_t run,
+                                  uint32_t turn) {
+  if (plan->forces && observes(plan, run, turn))
+    return plan->split_step && c->step_role == ROLE_FINE && c->end > c->first ? 2 : 1;
+  return turn < run_steps(plan, run) && kick_length(plan, c, turn) > 0;
 }
 
 /* The counter is as in random.h. A quad is four draws of a tile, whose number takes the sample's

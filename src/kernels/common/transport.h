@@ -52,6 +52,13 @@ SHARED void transport_backward(const transport *t, real *g, real *tape) {
   EACH_LAYER_REVERSED(BACKWARD)
 }
 
+/* After a forward pass from s, replaces a copy of s by the gradient that the energy of u would have
+ * if s were exactly standard normal. */
+SHARED void transport_own_gradient(const transport *t, real *g, real *tape) {
+#define UNDO_BACKWARD(name) PASS_THROUGH(name, undo_backward, g)
+  EACH_LAYER(UNDO_BACKWARD)
+}
+
 /* After a forward pass. It leaves out the matrix's, which is constant. */
 SHARED real transport_log_determinant(const transport *t, const real *tape) {
   real sum = splat(0);
@@ -61,9 +68,9 @@ SHARED real transport_log_determinant(const transport *t, const real *tape) {
   return sum;
 }
 
-/* The forward pass of the shadow, whose expectation must be known. It takes only the warps, which
- * leave each coordinate with mean 0 and variance 1. So no other layer can move the limit. */
-SHARED void shadow_forward(const transport *t, real *x, real *tape) { FORWARD(warps) }
+/* The forward pass through the warps alone. They leave each coordinate of a standard normal with
+ * mean 0 and variance 1, so the parameters' means and variances are then known. */
+SHARED void warps_alone(const transport *t, real *x, real *tape) { FORWARD(warps) }
 
 #ifndef __CUDACC__
 /* The matrix in plain float64, for the reference and the host. */

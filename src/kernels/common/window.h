@@ -1,6 +1,5 @@
-/* A window observes a feature's distribution function at a few evenly spaced points, from which a
- * quantile or a tail probability is read. A step function would spoil the rates, so it is smoothed.
- */
+/* Release 1.1.0 read quantiles from windows, and only its checkpoints still use them. A window
+ * observes a smoothed distribution function at a few evenly spaced points. */
 #pragma once
 
 #include "common/real.h"

@@ -14,12 +14,15 @@ host_kernel narrow_avx2_single, narrow_avx2_double, wide_avx2_single, wide_avx2_
 host_kernel narrow_avx512_single, narrow_avx512_double, wide_avx512_single, wide_avx512_double;
 tile_kernel tiles_portable_single, tiles_portable_double, tiles_avx2_single, tiles_avx2_double,
     tiles_avx512_single, tiles_avx512_double;
+force_kernel forces_portable_single, forces_portable_double, forces_avx2_single, forces_avx2_double,
+    forces_avx512_single, forces_avx512_double;
 extern const row_functions rows_portable_double, rows_avx2_double, rows_avx512_double;
 
 typedef struct {
   const char *name;
   host_kernel *narrow[2], *wide[2]; /* single, then double */
   tile_kernel *tiles[2];
+  force_kernel *forces[2];
   const row_functions *rows;
 } kernel_set;
 

@@ -9,15 +9,21 @@ static void carry_forward(const transport *t, const across *s, across *u, across
     transport_forward(t, u->part + v, tape->part + v);
 }
 
-static void carry_shadow(const transport *t, const across *s, across *u, across *tape) {
+static void carry_through_warps(const transport *t, const across *s, across *u, across *tape) {
   memcpy(u, s, t->dim * sizeof *s);
   for (size_t v = 0; v < TILE_VECTORS; v++)
-    shadow_forward(t, u->part + v, tape->part + v);
+    warps_alone(t, u->part + v, tape->part + v);
 }
 
 static void carry_backward(const transport *t, across *gradient, across *tape) {
   for (size_t v = 0; v < TILE_VECTORS; v++)
     transport_backward(t, gradient->part + v, tape->part + v);
+}
+
+static void find_own_gradient(const transport *t, const across *s, across *gradient, across *tape) {
+  memcpy(gradient, s, t->dim * sizeof *s);
+  for (size_t v = 0; v < TILE_VECTORS; v++)
+    transport_own_gradient(t, gradient->part + v, tape->part + v);
 }
 
 /* Of the first `count` parameters. `scores` has room for ROW_BLOCK more. */

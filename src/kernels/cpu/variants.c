@@ -3,11 +3,12 @@
 
 #include <string.h>
 
+#define BOTH(name, isa)                                                                            \
+  { name##_##isa##_single, name##_##isa##_double }
 #define KERNELS(isa)                                                                               \
   {                                                                                                \
-#isa, {narrow_##isa##_single, narrow_##isa##_double },                                         \
-           {wide_##isa##_single, wide_##isa##_double },                                            \
-            {tiles_##isa##_single, tiles_##isa##_double }, &rows_##isa##_double                    \
+    .name = #isa, BOTH(narrow, isa), BOTH(wide, isa), BOTH(tiles, isa), BOTH(forces, isa),         \
+    &rows_##isa##_double                                                                           \
   }
 
 static bool is_asked(const char *simd, const kernel_set *kernels) {
@@ -28,3 +29,5 @@ const kernel_set *find_kernels(const char *simd) {
 }
 
 const row_functions *best_row_functions(void) { return find_kernels("auto")->rows; }
+
+force_kernel *best_force_kernel(bool precise) { return find_kernels("auto")->forces[precise]; }

@@ -10,6 +10,10 @@ static_assert((int)SHARERS == (int)CUDA_WARPS, "the layers share a sample among 
 /* Rows are listed one to a thread, and staged so many at a time. */
 enum { STAGE = 32, OWN_ROWS = STAGE / CUDA_WARPS };
 
+SHARED scalar *array_at(char *own, size_t offset) {
+  return reinterpret_cast<scalar *>(own + offset);
+}
+
 SHARED uint32_t lane() { return threadIdx.x % TILE; }
 SHARED uint32_t cuda_warp() { return threadIdx.x / TILE; }
 

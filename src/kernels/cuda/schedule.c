@@ -22,7 +22,7 @@ static size_t padded_dim(const tile_limits *limits) { return round_up(limits->sy
 
 static chain_layout lay_out(const tile_limits *limits, size_t number_size) {
   const observable_set *o = limits->observer;
-  const size_t dim = limits->system->dim, others = first_window_point(o) - dim;
+  const size_t dim = limits->system->dim, others = first_indicator(o) - dim;
   const size_t scores = (size_t)limits->snapshots * o->features * TILE;
   const size_t vector = dim * TILE * number_size;
   chain_layout at = {.s = 0,
@@ -31,11 +31,13 @@ static chain_layout lay_out(const tile_limits *limits, size_t number_size) {
                      .sum = 3 * vector,
                      .score_sums = 4 * vector,
                      .other_sums = 6 * vector};
-  at.window_sums = at.other_sums + 2 * others * TILE * sizeof(double);
-  at.scores = at.window_sums + (size_t)o->windows * WINDOW_POINTS * TILE * number_size;
-  at.shifts = at.scores + (o->windows ? scores * number_size : 0);
+  at.indicator_sums = at.other_sums + 2 * others * TILE * sizeof(double);
+  at.scores = at.indicator_sums +
+              (2 * (size_t)o->cuts + (size_t)o->windows * WINDOW_POINTS) * TILE * number_size;
+  at.shifts = at.scores + (o->cuts || o->windows ? scores * number_size : 0);
   at.snapshots = at.shifts + (others ? scores * sizeof(double) : 0);
-  at.tape = at.snapshots + limits->snapshots * vector;
+  at.gradients = at.snapshots + limits->snapshots * vector;
+  at.tape = at.gradients + (o->cuts ? limits->snapshots * vector : 0);
   at.partials = at.tape + tape_length(&limits->system->map) * number_size * TILE;
   return at;
 }
@@ -56,8 +58,9 @@ tile_limits choose_limits(const tile_system *system, const observable_set *obser
   limits.layouts[0] = lay_out(&limits, sizeof(float));
   limits.layouts[1] = lay_out(&limits, sizeof(double));
 
-  /* No chain has as many rows at a step as twice the table. */
-  const size_t most_slices = 2 * (size_t)system->rows / limits.slice_rows + 1;
+  /* No gradient has as many rows as twice the table, and a turn takes two at most. */
+  const size_t most_slices =
+      (observer->cuts ? 2 : 1) * (2 * (size_t)system->rows / limits.slice_rows + 1);
   const bool single = system->records.single, precise = system->records.precise;
   const size_t largest_tile = MOST_TILE_CHAINS / 2 *
                               (single * chain_bytes(&limits, false, most_slices) +
@@ -87,7 +90,9 @@ typedef struct {
 static size_t list_chains(const tile_limits *limits, const tile_plan *plan, tile_task like,
                           room *used, tile_task *out) {
   const bool others = limits->observer->count > limits->system->dim;
-  const uint32_t kicked = tile_chains(plan), shadows = plan->shadow ? 1U + others : 0;
+  const uint32_t kicked = tile_chains(plan), first_shadow = WHOLE_SHADOW + !plan->whole_shadow;
+  const uint32_t shadows = (plan->whole_shadow != 0) + (plan->known_shadow ? 1U + others : 0);
+  const size_t gradients = plan->forces && plan->split_step ? 2 : 1;
   size_t count = 0;
   for (uint32_t pass = 0; pass <= plan->correction; pass++) {
     for (uint32_t k = 0; k < plan->runs * kicked + shadows; k++) {
@@ -95,12 +100,12 @@ static size_t list_chains(const tile_limits *limits, const tile_plan *plan, tile
       *chain = like;
       chain->precise = plan->precise && !pass;
       chain->run = k < plan->runs * kicked ? k / kicked : 0;
-      chain->number = k < plan->runs * kicked ? k % kicked : WARPED_SHADOW + k - kicked;
+      chain->number = k < plan->runs * kicked ? k % kicked : first_shadow + k - kicked;
       const size_t slices = divide_up((size_t)rows_of(limits, plan, chain), limits->slice_rows);
       chain->slices = slices > 1 ? (uint32_t)slices : 0;
       chain->memory = used->bytes;
-      used->bytes += chain_bytes(limits, chain->precise, chain->slices);
-      used->tasks += 1 + chain->slices;
+      used->bytes += chain_bytes(limits, chain->precise, gradients * chain->slices);
+      used->tasks += 1 + gradients * chain->slices;
     }
   }
   return count;
@@ -149,14 +154,14 @@ static double step_numbers(const tile_limits *limits, const tile_plan *plan,
 /* How far a chain gets in a round that allows each block `quota` numbers. */
 static uint32_t next_end(const tile_limits *limits, const tile_plan *plan, const tile_task *chain,
                          double quota) {
-  const uint32_t done = chain->end_step;
+  const uint32_t done = chain->end_turn;
   if (chain->slices) /* its slices need a position to work on */
-    return (uint32_t)smaller(done + !chain->fresh, run_steps(plan, chain->run));
+    return (uint32_t)smaller(done + !chain->fresh, run_turns(plan, chain->run));
   const size_t steps = larger((size_t)(quota / step_numbers(limits, plan, chain)), 1);
   const size_t snapshots_full =
-      (plan->burn_in >> chain->run) +
+      (plan->burn_in >> chain->run) + 1 +
       (size_t)(observations_in(plan, chain->run, done) + limits->snapshots) * plan->gap;
-  return (uint32_t)smaller(smaller(done + steps, snapshots_full), run_steps(plan, chain->run));
+  return (uint32_t)smaller(smaller(done + steps, snapshots_full), run_turns(plan, chain->run));
 }
 
 static double choose_quota(const tile_limits *limits, const tile_job_list *job) {
@@ -166,7 +171,7 @@ static double choose_quota(const tile_limits *limits, const tile_job_list *job) 
     for (const tile_task *chain = job->chains; chain < job->chains + job->chain_count; chain++) {
       const tile_plan *plan = &job->plans[chain->plan];
       if (!chain->slices)
-        numbers += (next_end(limits, plan, chain, quota) - chain->end_step) *
+        numbers += (next_end(limits, plan, chain, quota) - chain->end_turn) *
                    step_numbers(limits, plan, chain);
     }
     if (numbers <= limits->launch_numbers)
@@ -175,22 +180,21 @@ static double choose_quota(const tile_limits *limits, const tile_job_list *job) 
   return quota;
 }
 
-/* Adds the slices of a chain's next step, if it is kicked there. */
+/* Adds the slices of the gradients of a chain's next turn. */
 static size_t list_slices(const tile_limits *limits, const tile_plan *plan, const tile_task *chain,
                           tile_task *out) {
-  if (!chain->slices || chain->fresh || chain->end_step == run_steps(plan, chain->run))
+  if (!chain->slices || chain->fresh || chain->end_turn == run_turns(plan, chain->run))
     return 0;
   const tile_chain c = chain_of_tile(plan, limits->system->rows, chain->run, chain->number);
-  if (kick_length(plan, &c, chain->end_step) == 0)
-    return 0;
-  for (uint32_t slice = 0; slice < chain->slices; slice++) {
+  const uint32_t count = chain->slices * gradients_in_turn(plan, &c, chain->run, chain->end_turn);
+  for (uint32_t slice = 0; slice < count; slice++) {
     out[slice] = *chain;
     out[slice].kind = TASK_SLICE;
-    out[slice].first_step = chain->end_step;
-    out[slice].end_step = chain->end_step + 1;
+    out[slice].first_turn = chain->end_turn;
+    out[slice].end_turn = chain->end_turn + 1;
     out[slice].slice = slice;
   }
-  return chain->slices;
+  return count;
 }
 
 tile_round plan_round(const tile_limits *limits, tile_job_list *job, tile_task *tasks) {
@@ -200,22 +204,22 @@ tile_round plan_round(const tile_limits *limits, tile_job_list *job, tile_task *
   for (uint32_t list = 0; list < ROUND_LISTS; list++) {
     for (tile_task *chain = job->chains; chain < job->chains + job->chain_count; chain++) {
       const tile_plan *plan = &job->plans[chain->plan];
-      if (chain->precise != list % 2 || chain->end_step == run_steps(plan, chain->run))
+      if (chain->precise != list % 2 || chain->end_turn == run_turns(plan, chain->run))
         continue;
       const double gradients = TILE * rows_of(limits, plan, chain);
       if (list < 2) {
         const size_t slices = list_slices(limits, plan, chain, tasks + count);
         count += slices;
-        round.gradients[list] += slices ? gradients : 0;
+        round.gradients[list] += slices ? gradients * (double)slices / chain->slices : 0;
         continue;
       }
-      chain->first_step = chain->end_step;
-      chain->end_step = next_end(limits, plan, chain, quota);
+      chain->first_turn = chain->end_turn;
+      chain->end_turn = next_end(limits, plan, chain, quota);
       tasks[count++] = *chain;
       chain->fresh = false;
       if (!chain->slices)
         round.gradients[list] +=
-            gradients * kick_share(plan, chain) * (chain->end_step - chain->first_step);
+            gradients * kick_share(plan, chain) * (chain->end_turn - chain->first_turn);
     }
     round.starts[list + 1] = count;
   }

@@ -43,7 +43,7 @@ enum { MAX_JOB_PLANS = 128 };
 /* The arrays have room for the limits. */
 typedef struct {
   tile_plan *plans;
-  tile_task *chains; /* end_step is how far each has been queued */
+  tile_task *chains; /* end_turn is how far each has been queued */
   task_range *ranges;
   tile_place *places;
   size_t plan_count, chain_count, tile_count;

@@ -12,26 +12,28 @@ enum { CUDA_WARPS = 4, TILE_THREADS = CUDA_WARPS * TILE };
 /* Up to here a thread holds a whole float32 position and gradient in registers. */
 enum { MAX_NARROW_TILE = 64 };
 
-/* The numbers of the chains that are never kicked; see tile_job for why there are two. */
-enum { WARPED_SHADOW = MAX_CHAINS, NORMAL_SHADOW };
+/* The numbers of the chains that are never kicked. The last two are the known shadow; tile_job says
+ * why it has two. */
+enum { WHOLE_SHADOW = MAX_CHAINS, WARPED_SHADOW, NORMAL_SHADOW };
 
 /* Where a chain's arrays lie in its stretch of the arena, in bytes. Each has TILE numbers for each
  * coordinate, feature or observable, in the chain's precision unless it says float64. */
 typedef struct {
   size_t s, v, u, sum;
-  size_t tape;        /* of the transport */
-  size_t score_sums;  /* of each coefficient's score, then of its square */
-  size_t other_sums;  /* float64: of each other observable, then of its square */
-  size_t window_sums; /* of each point of each window */
-  size_t scores;      /* snapshots x features, if there are windows */
-  size_t shifts;      /* float64: snapshots x features, if there are other observables */
-  size_t snapshots;   /* the values of u that a launch leaves to be observed */
-  size_t partials;    /* a sum for each slice; they end the stretch */
+  size_t tape;           /* of the transport */
+  size_t score_sums;     /* of each coefficient's score, then of its square */
+  size_t other_sums;     /* float64: of each other observable, then of its square */
+  size_t indicator_sums; /* of each cut, then of its density; or of each point of each window */
+  size_t scores;         /* snapshots x features, if there are cuts or windows */
+  size_t shifts;         /* float64: snapshots x features, if there are other observables */
+  size_t snapshots;      /* the values of u that a launch leaves to be observed */
+  size_t gradients;      /* and the gradients there, if there are cuts */
+  size_t partials;       /* a sum for each slice of each gradient; they end the stretch */
 } chain_layout;
 
 typedef enum {
-  TASK_ADVANCE, /* takes the steps from first_step to before end_step */
-  TASK_SLICE /* sums one slice of the rows of first_step, for the next launch to take that step */
+  TASK_ADVANCE, /* takes the turns from first_turn to before end_turn */
+  TASK_SLICE /* sums one slice of a gradient of first_turn, for the next launch to take that turn */
 } task_kind;
 
 typedef struct {
@@ -39,9 +41,10 @@ typedef struct {
   uint64_t memory; /* the chain's stretch of the arena */
   uint32_t plan, run, number;
   task_kind kind;
-  uint32_t first_step, end_step;
-  uint32_t slice, slices; /* slices is 0 for a chain that sums its own rows */
-  uint32_t fresh;         /* the chain has yet to start */
+  uint32_t first_turn, end_turn;
+  uint32_t slice;  /* those of a second gradient follow those of the first */
+  uint32_t slices; /* of one gradient; 0 for a chain that sums its own rows */
+  uint32_t fresh;  /* the chain has yet to start */
   uint32_t precise;
 } tile_task;
 
@@ -49,6 +52,7 @@ typedef struct {
 typedef struct {
   tile_system system;
   uint32_t slice_rows;
+  const double *cut_points;
   const window *windows;
   const stratum *strata;
   const tile_plan *plans;
@@ -64,7 +68,7 @@ typedef struct {
 } task_range;
 
 typedef struct {
-  uint32_t dim, rows, observables, first_window_point, tiles;
+  uint32_t dim, rows, observables, first_indicator, cuts, tiles;
   const double *feature_sd;
   const observable *list;
   const tile_plan *plans;
@@ -76,13 +80,9 @@ typedef struct {
   moments *blocks;         /* tiles x observables */
 } combine_launch;
 
-SHARED bool is_shadow(uint32_t number) { return number >= WARPED_SHADOW; }
+SHARED bool is_shadow(uint32_t number) { return number >= WHOLE_SHADOW; }
 
-/* The observations that fall in the first `steps` steps of a run. */
-SHARED uint32_t observations_in(const tile_plan *plan, uint32_t run, uint32_t steps) {
-  const uint32_t burn_in = plan->burn_in >> run;
-  return steps > burn_in ? (steps - burn_in) / plan->gap : 0;
-}
+SHARED uint32_t run_turns(const tile_plan *plan, uint32_t run) { return run_steps(plan, run) + 1; }
 
 #ifdef __cplusplus
 extern "C" {

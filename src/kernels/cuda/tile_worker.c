@@ -20,8 +20,8 @@ static masga_status move_to_device(const queue *q, dual_array *array, buffer cop
 static masga_status load_arrays(const queue *q, tile_resident *data, masga_error *error) {
   tile_system *s = &data->system;
   observable_set *o = &data->observer;
-  dual_array *arrays[DUAL_ARRAYS] = {&s->records, &s->linear, &s->starts, &s->map.matrix,
-                                     &o->new_rows};
+  dual_array *arrays[DUAL_ARRAYS] = {&s->records,    &s->linear,   &s->starts,
+                                     &s->map.matrix, &o->new_rows, &o->cut_directions};
   for (size_t k = 0; k < LAYER_COUNT; k++)
     arrays[DUAL_ARRAYS - LAYER_COUNT + k] = &s->map.layers[k].numbers;
   for (size_t k = 0; k < DUAL_ARRAYS; k++)
@@ -29,6 +29,9 @@ static masga_status load_arrays(const queue *q, tile_resident *data, masga_error
   TRY(upload(q, &data->feature_sd, o->sd, o->features * sizeof(double), error));
   TRY(upload(q, &data->origin, o->origin, o->features * sizeof(double), error));
   TRY(upload(q, &data->observables, o->observables, o->count * sizeof(observable), error));
+  if (o->cuts)
+    TRY(upload(q, &data->cut_shapes, o->cut_shapes, o->cuts * sizeof(cut_shape), error));
+  o->cut_shapes = (const cut_shape *)data->cut_shapes.bytes;
   o->sd = (const double *)data->feature_sd.bytes;
   o->origin = (const double *)data->origin.bytes;
   o->observables = (const observable *)data->observables.bytes;
@@ -43,6 +46,7 @@ masga_status load_resident(const queue *q, const tile_system *system,
   data->observer = *observer;
   TRY(load_arrays(q, data, error));
   TRY(reserve(&data->strata, system->rows * sizeof(stratum), error));
+  TRY(reserve(&data->cut_points, observer->cuts * sizeof(double), error));
   TRY(reserve(&data->windows, observer->windows * sizeof(window), error));
   size_t available, total;
   CUDA_TRY(cudaMemGetInfo(&available, &total), "asking for the free memory");
@@ -53,11 +57,16 @@ masga_status load_resident(const queue *q, const tile_system *system,
 
 masga_status upload_plan_tables(const queue *q, tile_resident *data, const tile_request *requests,
                                 size_t count, masga_error *error) {
-  const size_t windows = data->limits.observer->windows;
+  const size_t windows = data->observer.windows, cuts = data->observer.cuts;
   CUDA_TRY(cudaSetDevice(q->device), "selecting the device");
-  if (count && requests->plan.strata)
-    TRY(upload(q, &data->strata, requests->plan.table, requests->plan.strata * sizeof(stratum),
+  const tile_request *drawing = requests; /* the shadow's level draws no row */
+  while (drawing < requests + count && !drawing->plan.strata)
+    drawing++;
+  if (drawing < requests + count)
+    TRY(upload(q, &data->strata, drawing->plan.table, drawing->plan.strata * sizeof(stratum),
                error));
+  if (count && cuts)
+    TRY(upload(q, &data->cut_points, requests->plan.cut_points, cuts * sizeof(double), error));
   if (count && windows)
     TRY(upload(q, &data->windows, requests->plan.windows, windows * sizeof(window), error));
   return MASGA_OK;
@@ -70,6 +79,8 @@ void release_resident(tile_resident *data) {
   release(&data->origin);
   release(&data->observables);
   release(&data->strata);
+  release(&data->cut_shapes);
+  release(&data->cut_points);
   release(&data->windows);
 }
 
@@ -125,6 +136,7 @@ static tile_launch describe_launch(const tile_worker *w, bool precise, size_t fi
   const tile_resident *data = w->data;
   return (tile_launch){.system = data->system,
                        .slice_rows = data->limits.slice_rows,
+                       .cut_points = (const double *)data->cut_points.bytes,
                        .windows = (const window *)data->windows.bytes,
                        .strata = (const stratum *)data->strata.bytes,
                        .plans = on_device(w, SHARED_PLANS),
@@ -158,7 +170,8 @@ static masga_status queue_moments(const tile_worker *w, masga_error *error) {
   combine_launch a = {.dim = limits->system->dim,
                       .rows = limits->system->rows,
                       .observables = limits->observer->count,
-                      .first_window_point = first_window_point(limits->observer),
+                      .first_indicator = first_indicator(limits->observer),
+                      .cuts = limits->observer->cuts,
                       .tiles = (uint32_t)w->job.tile_count,
                       .feature_sd = (const double *)w->data->feature_sd.bytes,
                       .list = (const observable *)w->data->observables.bytes,
@@ -216,10 +229,10 @@ static masga_status feed_sinks(const tile_worker *w, masga_error *error) {
     const position_sink *sink = w->job.places[tile].request->sink;
     tile_task *chain = &w->job.chains[w->job.ranges[tile].first];
     const tile_plan *plan = &w->job.plans[chain->plan];
-    const uint32_t first = observations_in(plan, 0, chain->first_step);
-    for (uint32_t k = first; sink && k < observations_in(plan, 0, chain->end_step); k++)
+    const uint32_t first = observations_in(plan, 0, chain->first_turn);
+    for (uint32_t k = first; sink && k < observations_in(plan, 0, chain->end_turn); k++)
       TRY(hand_back(w, chain, k - first, k, sink, error));
-    chain->first_step = chain->end_step;
+    chain->first_turn = chain->end_turn;
   }
   return MASGA_OK;
 }

@@ -5,8 +5,9 @@
 #include "cuda/device.h"
 #include "cuda/schedule.h"
 
-/* Records, c and M, starts, the transport's matrix, rows to predict, and each layer's numbers. */
-enum { DUAL_ARRAYS = 5 + LAYER_COUNT };
+/* Records, c and M, starts, the transport's matrix, rows to predict, the cuts' directions, and each
+ * layer's numbers. */
+enum { DUAL_ARRAYS = 6 + LAYER_COUNT };
 
 /* What one device holds for all its tile workers. */
 typedef struct {
@@ -14,7 +15,7 @@ typedef struct {
   tile_system system; /* these two point into the buffers */
   observable_set observer;
   buffer arrays[DUAL_ARRAYS][2]; /* float32, then float64 */
-  buffer feature_sd, origin, observables, strata, windows;
+  buffer feature_sd, origin, observables, strata, cut_shapes, cut_points, windows;
 } tile_resident;
 
 /* `workers` is how many will share the device's memory. */
@@ -22,7 +23,7 @@ masga_status load_resident(const queue *q, const tile_system *system,
                            const observable_set *observer, size_t workers, tile_resident *data,
                            masga_error *error);
 
-/* The requests of one call share their strata and windows. */
+/* The requests of one call share their strata, points and windows. */
 masga_status upload_plan_tables(const queue *q, tile_resident *data, const tile_request *requests,
                                 size_t count, masga_error *error);
 void release_resident(tile_resident *data);

@@ -12,7 +12,7 @@ typedef struct {
   const tile_job *job;
   uint64_t sample;
   state chains[MAX_CHAINS], shadow;
-  double *u, *tape, *sum, *scores, *shift; /* scratch */
+  double *u, *tape, *sum, *gradient, *scores, *shift; /* scratch */
 } walk;
 
 static void carry_forward(const walk *w, const double *s) {
@@ -52,9 +52,9 @@ static void add_draw(const walk *w, const leading_point *at, const tile_chain *c
   add_row(w, at, row_in_stratum(from, words[draw % 4]), from.count * c->draw_weight);
 }
 
-static void kick(const walk *w, const tile_chain *c, state x, double length, uint32_t left) {
+/* Sets `sum` to the gradient at u, with the rows of this step. */
+static void sum_gradient(const walk *w, const tile_chain *c, uint32_t step) {
   const tile_system *system = w->job->system;
-  carry_forward(w, x.s);
   for (size_t j = 0; j < system->dim; j++)
     w->sum[j] = linear_pull(system, j, w->u[j]);
   leading_point at = {0};
@@ -62,12 +62,9 @@ static void kick(const walk *w, const tile_chain *c, state x, double length, uin
   for (uint32_t row = 0; row < c->all; row++)
     add_row(w, &at, row, 1);
   for (uint32_t draw = c->first; draw < c->end; draw++)
-    add_draw(w, &at, c, kick_rows(c, left), draw);
+    add_draw(w, &at, c, step, draw);
   for (uint32_t row = 0; row < system->prior_rows; row++)
     add_row(w, &at, system->rows + row, 1);
-  transport_backward(&system->map, w->sum, w->tape);
-  for (size_t j = 0; j < system->dim; j++)
-    x.v[j] = kicked(x.v[j], length, w->sum[j] - x.s[j]);
 }
 
 static void two_normals(const walk *w, uint32_t stream, uint32_t step, uint32_t coordinate,
@@ -84,14 +81,34 @@ static void two_normals(const walk *w, uint32_t stream, uint32_t step, uint32_t 
 static double observe_window(const tile_job *job, const double *scores, size_t number,
                              bool shadow) {
   const observable_set *o = job->observer;
-  const size_t point = number - first_window_point(o), feature = o->observables[number].feature;
+  const size_t point = number - first_indicator(o), feature = o->observables[number].feature;
   return below_point(ruler_of(&job->plan->windows[point / WINDOW_POINTS], shadow), scores[feature],
                      (int)(point % WINDOW_POINTS));
 }
 
-/* Adds `weight` times f at `u`, for observables `first` to `end`. */
+static difference observe_one(const walk *w, size_t number, bool normal) {
+  const observable_set *o = w->job->observer;
+  const observable *f = &o->observables[number];
+  if (f->kind == OBSERVE_WINDOW)
+    return (difference){observe_window(w->job, w->scores, number, normal), 0, 0};
+  if (f->kind != OBSERVE_CUT) {
+    const double value = observe(o, f, w->shift, 1);
+    return (difference){value, value * value, 0};
+  }
+  const size_t cut = number - first_indicator(o);
+  const double *direction = o->cut_directions.precise + cut * row_pitch(o->dim);
+  const double score = w->scores[f->feature];
+  const cut_value value =
+      observe_cut(terms_of_cut(&o->cut_shapes[cut], w->job->plan->cut_points[cut], normal), score,
+                  normal ? score : row_times(direction, w->gradient, o->dim));
+  return (difference){value.below, value.density, 0};
+}
+
+typedef enum { FINEST, OTHER, KNOWN } point_role;
+
+/* Adds `weight` times f at `u` and `gradient`, for observables `first` to `end`. */
 static void observe_point(const walk *w, const double *u, uint32_t first, uint32_t end,
-                          double weight, bool finest, bool shadow) {
+                          double weight, point_role role) {
   const tile_job *job = w->job;
   const observable_set *o = job->observer;
   const double share = job->sign / job->plan->observations;
@@ -102,34 +119,59 @@ static void observe_point(const walk *w, const double *u, uint32_t first, uint32
     w->shift[k] = o->sd[k] * w->scores[k];
   }
   for (size_t k = first; k < end; k++) {
-    if (shadow && !o->observables[k].shadowed)
+    if (role == KNOWN && !o->observables[k].shadowed)
       continue;
-    const bool in_window = k >= first_window_point(o);
-    const double f = in_window ? observe_window(job, w->scores, k, shadow)
-                               : observe(o, &o->observables[k], w->shift, 1);
+    const difference f = observe_one(w, k, role == KNOWN);
     difference *out = &job->out[k * TILE + w->sample % TILE];
-    out->first += share * weight * f;
-    out->second += in_window ? 0 : share * weight * f * f;
-    out->fine += finest ? share * f : 0;
+    out->first += share * weight * f.first;
+    out->second += share * weight * f.second;
+    out->fine += role == FINEST ? share * f.first : 0;
   }
 }
 
-static void observe_chains(const walk *w, uint32_t run, uint32_t observation) {
+static void observe_shadow(const walk *w) {
   const tile_job *job = w->job;
   const uint32_t dim = job->system->dim, count = job->observer->count;
-  for (uint32_t number = 0; number < tile_chains(job->plan); number++) {
-    const tile_chain c = chain_of_tile(job->plan, job->system->rows, run, number);
-    carry_forward(w, w->chains[number].s);
-    observe_point(w, w->u, 0, count, c.weight, !run && !number, false);
-    if (job->sink && !run && !number)
-      job->sink->take(job->sink->context, w->sample, observation, w->u);
+  if (job->plan->whole_shadow) {
+    carry_forward(w, w->shadow.s);
+    memcpy(w->gradient, w->shadow.s, dim * sizeof *w->u);
+    transport_own_gradient(&job->system->map, w->gradient, w->tape);
+    observe_point(w, w->u, 0, count, job->plan->whole_shadow, OTHER);
   }
-  if (!job->plan->shadow)
+  if (job->plan->known_shadow) {
+    memcpy(w->u, w->shadow.s, dim * sizeof *w->u);
+    warps_alone(&job->system->map, w->u, w->tape);
+    observe_point(w, w->u, 0, dim, job->plan->known_shadow, KNOWN);
+    observe_point(w, w->shadow.s, dim, count, job->plan->known_shadow, KNOWN);
+  }
+}
+
+/* Observes one chain if that is due, and kicks it. */
+static void take_turn(const walk *w, uint32_t run, uint32_t number, uint32_t turn) {
+  const tile_job *job = w->job;
+  const tile_plan *plan = job->plan;
+  const tile_chain c = chain_of_tile(plan, job->system->rows, run, number);
+  const uint32_t dim = job->system->dim, left = run_steps(plan, run) - 1 - turn;
+  const uint32_t gradients = gradients_in_turn(plan, &c, run, turn);
+  const state x = w->chains[number];
+  carry_forward(w, x.s);
+  memset(w->gradient, 0, dim * sizeof *w->gradient);
+  for (uint32_t later = gradients; later-- > 0;) { /* the kick's own comes last */
+    sum_gradient(w, &c, kick_rows(&c, left) - later);
+    for (size_t j = 0; j < dim; j++)
+      w->gradient[j] += w->sum[j] / gradients;
+  }
+  if (observes(plan, run, turn)) {
+    const bool finest = !run && !number;
+    observe_point(w, w->u, 0, job->observer->count, c.weight, finest ? FINEST : OTHER);
+    if (finest && job->sink)
+      job->sink->take(job->sink->context, w->sample, observations_in(plan, run, turn), w->u);
+  }
+  if (!gradients)
     return;
-  memcpy(w->u, w->shadow.s, dim * sizeof *w->u);
-  shadow_forward(&job->system->map, w->u, w->tape);
-  observe_point(w, w->u, 0, dim, -1, false, true);
-  observe_point(w, w->shadow.s, dim, count, -1, false, true);
+  transport_backward(&job->system->map, w->sum, w->tape);
+  for (size_t j = 0; j < dim; j++)
+    x.v[j] = kicked(x.v[j], kick_length(plan, &c, turn), w->sum[j] - x.s[j]);
 }
 
 static void advance_run(const walk *w, uint32_t run) {
@@ -147,21 +189,17 @@ static void advance_run(const walk *w, uint32_t run) {
       w->chains[number].v[j] = z[1];
     }
   }
-  for (uint32_t k = 0; k < steps && !pulse_stopped(w->job->beat); k++) {
-    const uint32_t left = steps - 1 - k;
-    for (uint32_t number = 0; number < tile_chains(plan); number++) {
-      const tile_chain c = chain_of_tile(plan, w->job->system->rows, run, number);
-      if (kick_length(plan, &c, k) > 0)
-        kick(w, &c, w->chains[number], kick_length(plan, &c, k), left);
-    }
-    for (uint32_t j = 0; j < dim; j++) {
-      two_normals(w, STREAM_NOISE, left, j, z);
+  for (uint32_t turn = 0; turn <= steps && !pulse_stopped(w->job->beat); turn++) {
+    for (uint32_t number = 0; number < tile_chains(plan); number++)
+      take_turn(w, run, number, turn);
+    if (observes(plan, run, turn))
+      observe_shadow(w);
+    for (uint32_t j = 0; turn < steps && j < dim; j++) {
+      two_normals(w, STREAM_NOISE, steps - 1 - turn, j, z);
       follow_flow(&flow, z[0], z[1], &w->shadow.s[j], &w->shadow.v[j]);
       for (uint32_t number = 0; number < tile_chains(plan); number++)
         follow_flow(&flow, z[0], z[1], &w->chains[number].s[j], &w->chains[number].v[j]);
     }
-    if (observed_after(plan, left))
-      observe_chains(w, run, observation_number(plan, left));
   }
 }
 
@@ -172,6 +210,7 @@ bool reference_tile(const tile_job *job) {
             .shadow = {POOL_NEW(&scratch, double, dim), POOL_NEW(&scratch, double, dim)},
             .u = POOL_NEW(&scratch, double, dim),
             .sum = POOL_NEW(&scratch, double, dim),
+            .gradient = POOL_NEW(&scratch, double, dim),
             .shift = POOL_NEW(&scratch, double, job->observer->features),
             .scores = POOL_NEW(&scratch, double, job->observer->features),
             .tape = POOL_NEW(&scratch, double, tape_length(&job->system->map))};

@@ -2,10 +2,22 @@
 #include "estimator/independent/independent.h"
 #include "estimator/independent/unbiased.h"
 
+/* Differences at the level of rounding error have no trend. */
+static bool is_trendless(int axis, const trend *along, const finding *f) {
+  const double size = along->size[along->last];
+  return along->last >= 2 && !along->closed && size <= TRENDLESS_SHARE * f->tolerance &&
+         (axis != HORIZON || size <= TRENDLESS_HORIZON_SHARE * f->scale || f->scale == 0);
+}
+
 static void bound_bias(const study *s, const ledger *book, const assessment *a, finding *f) {
   for (int axis = 0; axis < AXES; axis++) {
     const trend along = follow_axis(s, book, axis, f);
-    if (s->summed[axis] && !measure_decay(s, book, axis, &along, f))
+    if (!s->summed[axis])
+      continue;
+    const bool shrinks = measure_decay(s, book, axis, &along, f);
+    if (is_trendless(axis, &along, f))
+      f->decay[axis] = rates_at(s, &book->base)->mean[STEP];
+    else if (!shrinks)
       f->stalled = axis;
   }
   double noise, sum = extrapolate(book, a, f, &noise);

@@ -3,6 +3,11 @@
 #include "estimator/independent/independent.h"
 #include "estimator/independent/unbiased.h"
 
+static double least_samples(const level *l) {
+  const sample_floor rule = is_base(l->index) ? BASE_FLOOR : LEVEL_FLOOR;
+  return fmin(fmax(rule.work / l->cost.work, rule.least), rule.most);
+}
+
 /* The smallest set from which the bias can be extrapolated has every mixed difference of first
  * levels. */
 static masga_status open_levels(const study *s, ledger *book, masga_error *error) {
@@ -31,12 +36,30 @@ static bool may_be_noise(const study *s, const level *source, const assessment *
   return true;
 }
 
-/* The chain enters a tail late, so its bias lies there too, and each difference gets as much work
- * as the base needs to reach it. */
-static bool reach_tails(const study *s, ledger *book) {
-  bool raised = false;
-  for (level *l = book->levels + 1; l < book->levels + book->count; l++)
-    raised |= plan_samples(l, book->levels->cost.work / l->cost.work * samples_for_tails(s));
+/* Enlarges levels whose variance is zero, rests on a few samples, or may hide in rare ones. The
+ * chain enters a tail late, so its bias lies there too, and each difference gets as much work as
+ * the base needs to reach it. */
+static bool enlarge_doubtful(const study *s, ledger *book, const assessment *a) {
+  bool raised = widen_horizon(book, HORIZON_SHARE);
+  const double spent = work_done(book), for_tails = samples_for_tails(s);
+  for (size_t i = 0; i < book->count; i++) {
+    level *l = &book->levels[i];
+    raised |= plan_samples(l, book->levels->cost.work / l->cost.work * for_tails);
+    bool heavy = false, blank = false;
+    for (size_t k = 0; k < s->goal_count; k++) {
+      const finding *f = &a->findings[k];
+      heavy |= is_doubtful(f, i);
+      heavy |= i == 0 && !s->goals[k].bounded && has_heavy_tail(f);
+      blank |=
+          i == 0 && l->sums[s->goals[k].observable].fine_m2 == 0 && s->goals[k].least_scale == 0;
+    }
+    const double samples = (double)l->planned,
+                 allowance =
+                     i == 0 ? MAX_DOUBT_WORK : fmax(LEVEL_DOUBT_WORK, LEVEL_DOUBT_SHARE * spent);
+    if (((heavy && samples < MAX_HEAVY_SAMPLES) || (blank && samples < MAX_BLANK_SAMPLES)) &&
+        samples * l->cost.work < allowance)
+      raised |= plan_samples(l, 2 * samples);
+  }
   return raised;
 }
 
@@ -76,15 +99,13 @@ static masga_status continue_main(const study *s, ledger *book, assessment *a, v
   if (cannot_bound_bias(s, a, v))
     return MASGA_OK;
   /* The assessment covers the levels that there are now, so none is added before these. */
-  bool grown = !s->unbiased && allocate_samples(s, book, a, AT_ONCE, &v->planned_work);
+  bool grown = !s->unbiased && allocate_samples(s, book, a, &v->planned_work);
   if (!(v->planned_work < HOPELESS_WORK) && !s->time_limited)
     return give_up_hopeless(v->planned_work, v);
-  if (!grown) {
-    grown = reach_tails(s, book);
-    grown |= enlarge_doubtful(s, book, a, HORIZON_SHARE);
-  }
+  if (!grown)
+    grown = enlarge_doubtful(s, book, a);
   const growth_rule rule = {s->noisy_means ? work_of_source : root_of_cost,
-                            s->noisy_means ? may_be_noise : NULL, NEARLY_BEST};
+                            s->noisy_means ? may_be_noise : NULL};
   if (!s->unbiased)
     TRY(reduce_bias(s, book, a, rule, &grown, v, error));
   if (v->kind == VERDICT_CONTINUE)
@@ -107,11 +128,11 @@ static masga_status proceed(const study *s, ledger *book, assessment *a, verdict
   if (book->phase == PHASE_RANDOMISED)
     return continue_randomised(s, book, a, v, error);
   base_level finer;
-  if (find_finer_base(s, book, a, &INDEPENDENT_JUDGE, &finer))
+  if (find_finer_base(s, book, a, &finer))
     return restart(s, book, finer, error);
   if (book->phase == PHASE_MAIN)
     return continue_main(s, book, a, v, error);
-  if (modes_stay_apart(s, book, &INDEPENDENT_JUDGE, v) || enlarge_pilot(s, book, a))
+  if (modes_stay_apart(s, book, v) || enlarge_pilot(s, book, a))
     return MASGA_OK;
   return open_levels(s, book, error);
 }
@@ -119,4 +140,5 @@ static masga_status proceed(const study *s, ledger *book, assessment *a, verdict
 const study_kind INDEPENDENT_STUDY = {.open_pilot = open_independent_pilot,
                                       .open_main = open_levels,
                                       .assess = assess_independent,
-                                      .proceed = proceed};
+                                      .proceed = proceed,
+                                      .least_samples = least_samples};

@@ -2,12 +2,16 @@
 #pragma once
 
 #include "estimator/driver.h"
-#include "estimator/refinement.h"
+#include "estimator/independent/thresholds.h"
 
 masga_status assess_independent(const study *s, const ledger *book, assessment *out,
                                 masga_error *error);
 
-extern const base_judge INDEPENDENT_JUDGE;
+/* Returns whether a rule wants a finer base. Sets book->hardest. */
+bool find_finer_base(const study *s, ledger *book, const assessment *a, base_level *out);
+
+/* Gives up, and returns true, if runs that start in different modes still disagree wholly. */
+bool modes_stay_apart(const study *s, const ledger *book, verdict *v);
 
 /* Asks for more pilot samples if the run will be long enough to deserve them. */
 bool enlarge_pilot(const study *s, ledger *book, const assessment *a);

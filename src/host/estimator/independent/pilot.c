@@ -1,8 +1,54 @@
 /* When to refine a base whose samples are independent end points. After the pilot only a gross
  * failure counts. */
 #include "estimator/independent/independent.h"
+#include "estimator/refinement.h"
 
-static double variance_of_chains(const moments *base) { return base->fine_m2 / base->count; }
+/* A level's differences against the spread of the chains at the base, for the worst observable. */
+typedef struct {
+  double variance;        /* for the horizon, their mean square: two modes differ without varying */
+  double variance_change; /* the change that the level makes to the variance */
+  uint32_t observable;
+} comparison;
+
+/* What the rules judge by. */
+typedef struct {
+  const study *s;
+  const ledger *book;
+  const assessment *a;
+  comparison base, along[AXES];
+  const level *first[AXES]; /* level 1 of each axis, or NULL */
+  bool refinable[AXES];
+} evidence;
+
+typedef struct {
+  int axis;            /* -1 if the rule has nothing to say */
+  uint32_t observable; /* the one to blame */
+} advice;
+
+static const advice NO_ADVICE = {-1, 0};
+
+/* The first rule of a list that has advice decides. A list ends with NULL. */
+typedef advice refinement_rule(const evidence *e);
+
+static comparison compare(const study *s, const ledger *book, const level *l) {
+  comparison worst = {0};
+  for (uint32_t k = 0; k < s->watched; k++) {
+    const moments *m = &l->sums[k], *base = &book->levels->sums[k];
+    const double spread = base->fine_m2 / base->count;
+    if (!(spread > 0))
+      continue;
+    const double variance =
+        (m->first.m2 / m->count + (l->index[HORIZON] ? m->first.mean * m->first.mean : 0)) / spread;
+    const term change = level_term(m, variance_form(base->fine_mean));
+    worst.variance_change = fmax(
+        worst.variance_change, (fabs(change.mean) - 2 * sqrt(change.variance / m->count)) / spread);
+    if (variance > worst.variance) {
+      worst.variance = variance;
+      worst.observable = k;
+    }
+  }
+  return worst;
+}
 
 /* The samples that the most demanding goal would need if they were independent draws. */
 static double draws_needed(const study *s, const assessment *a) {
@@ -76,7 +122,40 @@ static advice refine_most_urgent(const evidence *e) {
 
 static refinement_rule *const RULES[] = {shorten_overshooting_step, shorten_chaotic_step,
                                          refine_most_urgent, NULL};
-const base_judge INDEPENDENT_JUDGE = {variance_of_chains, RULES};
+
+bool find_finer_base(const study *s, ledger *book, const assessment *a, base_level *out) {
+  evidence e = {.s = s, .book = book, .a = a, .base = compare(s, book, book->levels)};
+  for (int axis = 0; axis < AXES; axis++) {
+    base_level finer;
+    e.refinable[axis] = refine_base(s, &book->base, axis, 1, &finer);
+  }
+  for (int axis = 0; axis < AXES; axis++)
+    if ((e.first[axis] = level_on_axis(book, axis, 1)))
+      e.along[axis] = compare(s, book, e.first[axis]);
+  for (refinement_rule *const *rule = RULES; *rule; rule++) {
+    const advice given = (*rule)(&e);
+    if (given.axis >= 0)
+      book->hardest[given.axis] = given.observable;
+    if (given.axis >= 0)
+      return refine_base(s, &book->base, given.axis, 1, out);
+  }
+  return false;
+}
+
+bool modes_stay_apart(const study *s, const ledger *book, verdict *v) {
+  const level *l = level_on_axis(book, HORIZON, 1);
+  const comparison c = l && s->tunable[HORIZON] ? compare(s, book, l) : (comparison){0};
+  if (s->several_modes && c.variance > UNMIXED)
+    give_up_stalled(s, s->watched_names[c.observable], HORIZON, v);
+  return v->kind == VERDICT_FAILED;
+}
+
+static bool plan_every_level(ledger *book, double samples) {
+  bool raised = false;
+  for (size_t i = 0; i < book->count; i++)
+    raised |= plan_samples(&book->levels[i], samples);
+  return raised;
+}
 
 static bool plan_pilot(ledger *book, double wanted) {
   const double affordable = fmax(PILOT_WORK / book->levels->cost.work, LEAST_PILOT_SAMPLES);
@@ -91,6 +170,6 @@ masga_status open_independent_pilot(const study *s, ledger *book, masga_error *e
 }
 
 bool enlarge_pilot(const study *s, ledger *book, const assessment *a) {
-  const double variance = compare(s, book, &INDEPENDENT_JUDGE, book->levels).variance;
+  const double variance = compare(s, book, book->levels).variance;
   return book->count > 1 && plan_pilot(book, variance * draws_needed(s, a) * PILOT_SHARE);
 }

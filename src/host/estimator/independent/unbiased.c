@@ -1,6 +1,7 @@
 #include "estimator/independent/unbiased.h"
 
 #include "common/random.h"
+#include "estimator/independent/thresholds.h"
 
 static double probability(const int index[AXES]) {
   return exp2(-TAIL_RATE * (index[BATCH] + index[STEP] + index[HORIZON]));

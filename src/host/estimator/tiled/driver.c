@@ -1,12 +1,31 @@
 #include "estimator/allocate.h"
 #include "estimator/growth.h"
+#include "estimator/refinement.h"
+#include "estimator/tiled/cuts.h"
 #include "estimator/tiled/tiled.h"
 #include "estimator/tiled/triage.h"
 #include "estimator/tiled/windows.h"
 
+static masga_status add_shadow_level(const study *s, ledger *book, masga_error *error) {
+  level *l = NULL;
+  if (s->shadow_cost.block)
+    TRY(add_of_kind(book, s, (int[AXES]){0}, LEVEL_SHADOW, &l, error));
+  if (l)
+    plan_samples(l, least_tiled_samples(l));
+  return MASGA_OK;
+}
+
+static masga_status open_tiled_pilot(const study *s, ledger *book, masga_error *error) {
+  TRY(add_pilot_levels(s, book, error));
+  for (level *l = book->levels; l < book->levels + book->count; l++)
+    plan_samples(l, least_tiled_samples(l));
+  return add_shadow_level(s, book, error);
+}
+
 static masga_status open_levels(const study *s, ledger *book, masga_error *error) {
   leave_pilot(s, book);
-  return open_axes(s, book, error);
+  TRY(open_axes(s, book, error));
+  return add_shadow_level(s, book, error);
 }
 
 /* A window has moved, so the samples are taken afresh. */
@@ -30,31 +49,20 @@ static bool may_be_noise(const study *s, const level *source, const assessment *
   return (double)samples_taken(source) * source->cost.work <= cost.block * cost.work;
 }
 
-static instalment next_instalment(const study *s, const assessment *a) {
-  for (const finding *f = a->findings; f < a->findings + s->goal_count; f++)
-    if (f->bias > BIAS_SHARE * f->tolerance)
-      return (instalment){INSTALMENT_TILES * s->tile, INSTALMENT_SHARE};
-  return AT_ONCE;
-}
-
 static masga_status continue_main(const study *s, ledger *book, assessment *a, verdict *v,
                                   masga_error *error) {
   if (cannot_bound_bias(s, a, v))
     return MASGA_OK;
   /* The assessment covers the levels that there are now, so none is added before these. */
-  bool grown = allocate_samples(s, book, a, next_instalment(s, a), &v->planned_work);
+  bool grown = allocate_samples(s, book, a, &v->planned_work);
   if (!(v->planned_work < HOPELESS_WORK) && !s->time_limited)
     return give_up_hopeless(v->planned_work, v);
-  /* Doubtful levels are enlarged once the allocation has settled. A long run enlarges them at once,
-   * since rounds of their own would be too small to fill a GPU. */
-  if (!grown || v->planned_work > 2 * INSTALMENT_TILES * s->tile * book->levels->cost.work)
-    grown |= enlarge_doubtful(s, book, a, TILED_HORIZON_SHARE);
-  const double base_pending = (double)(book->levels->planned - samples_taken(book->levels));
-  const double share = base_pending >= INSTALMENT_TILES / 2 * s->tile ? FAIRLY_GOOD : NEARLY_BEST;
-  TRY(reduce_bias(s, book, a, (growth_rule){root_of_cost, may_be_noise, share}, &grown, v, error));
+  if (!grown)
+    grown = enlarge_doubtful(s, book, a);
+  TRY(reduce_bias(s, book, a, (growth_rule){root_of_cost, may_be_noise}, &grown, v, error));
   if (v->kind == VERDICT_CONTINUE)
     TRY(probe_stalled(s, book, a, &grown, v, error));
-  if (s->corrected && v->kind == VERDICT_CONTINUE)
+  if (v->kind == VERDICT_CONTINUE)
     TRY(add_corrections(s, book, a, &grown, error));
   if (grown || v->kind != VERDICT_CONTINUE)
     return MASGA_OK;
@@ -69,25 +77,38 @@ static masga_status continue_main(const study *s, ledger *book, assessment *a, v
   return MASGA_OK;
 }
 
-static masga_status proceed(const study *whole, ledger *book, assessment *a, verdict *v,
-                            masga_error *error) {
-  study pursued = *whole;
+static masga_status plan_round(study pursued, ledger *book, assessment *a, verdict *v,
+                               masga_error *error) {
   const study *s = &pursued;
   TRY(s->optional.rows ? set_hardest_aside(&pursued, book, a, error)
                        : keep_results(s, book, a, error));
   base_level finer;
-  if (find_finer_base(s, book, a, &TILED_JUDGE, &finer))
+  if (find_cheaper_base(s, book, a, &finer))
     return restart(s, book, finer, error);
   const goal *moved = move_windows(s, book, a, false);
   if (moved)
     return follow_window(s, book, moved, v, error);
-  if (book->phase == PHASE_MAIN)
-    return continue_main(s, book, a, v, error);
-  return modes_stay_apart(s, book, &TILED_JUDGE, v) ? MASGA_OK : open_levels(s, book, error);
+  return book->phase == PHASE_MAIN ? continue_main(s, book, a, v, error)
+                                   : open_levels(s, book, error);
+}
+
+static masga_status proceed(const study *s, ledger *book, assessment *a, verdict *v,
+                            masga_error *error) {
+  double *steps = POOL_RAW(&a->memory, double, s->goal_count);
+  if (!steps)
+    return out_of_memory(error);
+  for (size_t k = 0; k < s->goal_count; k++)
+    steps[k] = s->goals[k].cut ? a->findings[k].view.place : 0;
+  TRY(plan_round(*s, book, a, v, error));
+  for (size_t k = 0; v->kind == VERDICT_CONTINUE && k < s->goal_count; k++)
+    if (steps[k] != 0)
+      move_cut(book, &s->goals[k], steps[k]);
+  return MASGA_OK;
 }
 
 const study_kind TILED_STUDY = {.open_pilot = open_tiled_pilot,
                                 .open_main = open_levels,
                                 .assess = assess_tiled,
                                 .proceed = proceed,
+                                .least_samples = least_tiled_samples,
                                 .has_corrections = true};

@@ -3,14 +3,29 @@
 #include "estimator/tiled/windows.h"
 
 #include "common/families/probit.h"
+#include "estimator/tiled/cuts.h"
 
-/* The function is concave above zero, so Newton's method from there never overshoots. */
-double normal_quantile(double probability) {
-  double z = 0;
-  for (int count = 0; count < 40; count++)
-    z -= (normal_below(z) - probability) / normal_density(z);
-  return z;
-}
+/* The error of smoothing and interpolating, as a share of the points' fourth difference. It is 0.02
+ * for a smooth density, and 0.1 where a wall cuts one off. */
+static const double SMOOTHING_SHARE = 0.05;
+
+/* That measure's own noise, as a share of the goal's standard error. */
+static const double SMOOTHING_NOISE = 0.3;
+
+/* The shares of the tolerance that it may take: at the end, and while a restart still costs little.
+ */
+static const double MOST_SMOOTHING = 0.7, EARLY_SMOOTHING = 0.4;
+
+/* In spacings from the middle. Farther out, interpolating would magnify the noise. The pilot is
+ * stricter, since a restart costs it little. One move goes only so far beyond the window. */
+static const double WINDOW_REACH = 1.3, PILOT_WINDOW_REACH = 1, FARTHEST_MOVE = 3;
+
+/* A restart for one window mends all that lie farther out than this, or have twice this share. */
+static const double MENDED_REACH = 0.5, MENDED_SMOOTHING = 0.12;
+
+/* As shares of the shadow's. Below the first a window is too narrow to see the density. A density
+ * above the second counts as that, so that noise cannot shrink an error bar. */
+static const double LEAST_DENSITY = 1.0 / 3, MOST_DENSITY = 2;
 
 typedef struct {
   const window *w;
@@ -64,7 +79,7 @@ static double density_at(const profile *p, double x) {
   return below(p, x + 0.5) - below(p, x - 0.5);
 }
 
-reading read_quantile(const goal *g, const total *totals) {
+reading read_window_quantile(const goal *g, const total *totals) {
   const profile p = profile_of(g, totals);
   const window_frame frame = p.w->chain;
   const double place = find_place(&p, g), within = fmin(fmax(place, -1.5), 1.5);
@@ -82,22 +97,27 @@ reading read_quantile(const goal *g, const total *totals) {
   const uint32_t point = g->first_point + (uint32_t)(nearest + WINDOW_MIDDLE);
   const double draws = sqrt(g->probability * (1 - g->probability));
   return (reading){value,
-                   {point, value + factor * totals[point].mean, -factor, 0},
+                   {point, value + factor * totals[point].mean, -factor, 0, false},
                    factor * draws * factor * draws,
                    {totals[g->observable].scale * draws / normal_density(g->normal_score),
                     SMOOTHING_SHARE * factor * fabs(fourth_difference(p.excess)), place, density,
                     unit}};
 }
 
-reading read_above(const goal *g, const total *totals) {
+reading read_window_above(const goal *g, const total *totals) {
   const profile p = profile_of(g, totals);
   const uint32_t point = g->first_point + WINDOW_MIDDLE;
   const double value = fmin(fmax(0.5 - totals[point].mean, 0), 1), variance = value * (1 - value);
   return (reading){value,
-                   {point, 0.5, -1, 0},
+                   {point, 0.5, -1, 0, false},
                    variance,
                    {fmax(sqrt(variance), LEAST_INDICATOR_SD),
                     SMOOTHING_SHARE * fabs(fourth_difference(p.excess)), 0, 1, 0}};
+}
+
+void allow_for_smoothing(finding *f) {
+  const double share = fmin(f->view.smoothing / f->whole_tolerance, MOST_SMOOTHING);
+  f->tolerance *= sqrt(1 - share * share);
 }
 
 /* `doubt` is how many of its own standard errors a fault must exceed its limit by. */
@@ -106,7 +126,7 @@ typedef struct {
 } window_faults;
 
 static window_faults find_faults(const finding *f, double doubt, double reach, double share) {
-  const window_view *v = &f->view;
+  const indicator_view *v = &f->view;
   const double noise = v->unit > 0 ? doubt * f->std_error / v->unit : 0;
   return (window_faults){v->unit > 0 && fabs(v->place) - noise > reach,
                          v->unit > 0 && v->density * (1 + noise) + noise / 2 < LEAST_DENSITY,

@@ -1,12 +1,14 @@
-/* Quantiles and tail probabilities: reading them from windows, and moving the windows to suit. */
+/* Only for a checkpoint of release 1.1.0, whose quantiles and tail probabilities are read from
+ * windows. A window that is wrong must be moved, which voids the samples. */
 #pragma once
 
 #include "estimator/assess.h"
 
 /* The second is the probability of being above the window's middle. */
-statistic read_quantile, read_above;
+statistic read_window_quantile, read_window_above;
 
-double normal_quantile(double probability);
+/* Leaves the goal what the window's smoothing does not take of its tolerance. */
+void allow_for_smoothing(finding *f);
 
 /* Whether a goal's window can be trusted, as far as its samples tell. */
 bool window_holds(const goal *g, const finding *f);

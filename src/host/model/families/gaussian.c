@@ -10,10 +10,11 @@ static predictor_scale scale(const design *d, double noise_sd) {
 
 static double prior_mean(const design *d) { return scale(d, 0).unit; }
 
+/* Below the first limit the residuals are the factorisation's rounding, or the target's own. */
 static void range(const design *d, double limits[2]) {
   const double size = target_spread(d, NULL);
-  limits[0] = 1e-12 * (size > 0 ? size : 1);
-  limits[1] = 1e13 * limits[0];
+  limits[0] = fmax(1e-12 * scale(d, 0).unit, 1e-15 * size);
+  limits[1] = 10 * (size > 0 ? size : 1);
 }
 
 static double loss(double y, double sd) {

@@ -15,12 +15,18 @@ static void range(const design *d, double limits[2]) {
   limits[1] = 100 * prior_mean(d);
 }
 
-/* For a large shape the gamma functions cancel, and Stirling's series does not. */
+/* log Gamma(x + a) - log Gamma(x). For a large x the two cancel, and Stirling's series does not. */
+static double log_rising(double x, double a) {
+  int sign;
+  if (x > 1000)
+    return (x - 0.5) * log1p(a / x) + a * (log(x + a) - 1) - a / (12 * x * (x + a));
+  return lgamma_r(x + a, &sign) - lgamma_r(x, &sign);
+}
+
 static double loss(double y, double r) {
   int sign;
-  if (r > 1000)
-    return y - (y + r - 0.5) * log1p(y / r) + y / (12 * r * (y + r));
-  return lgamma_r(r, &sign) - lgamma_r(y + r, &sign) + y * log(r);
+  return r > y ? lgamma_r(y + 1, &sign) - log_rising(r, y)
+               : lgamma_r(r, &sign) - log_rising(y + 1, r - 1);
 }
 
 const family negbin_family = {.kind = FAMILY_negbin,

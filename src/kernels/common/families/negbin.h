@@ -2,7 +2,7 @@
 /* Negative binomial regression. With z = x.beta, mean m = e^z and the shape r as the dispersion, a
  * row's loss is
  *
- *   (y + r) log(1 + m / r) - y z  -  log [Gamma(y + r) / (Gamma(r) r^y)]
+ *   r log(1 + m / r) + y log(1 + r / m)  -  log [Gamma(y + r) / (Gamma(r) Gamma(y + 1))]
  *
  * Its derivative in log r is a small difference of large terms when r is large. So it is written
  * in d = (y - m) / (r + m) and R(x) = digamma(x) - log x + 1 / (2 x), which lose no digits:
@@ -68,7 +68,8 @@ SHARED real negbin_dispersion_pull(row_point p) {
 /* Without the gamma functions, which the host adds. */
 SHARED real negbin_loss(row_point p) {
   const real r = p.dispersion.value;
-  return (p.outcome + r) * softplus(p.z - real_log(r)) - p.outcome * p.z;
+  const real odds = p.z - real_log(r);
+  return r * softplus(odds) + p.outcome * softplus(-odds);
 }
 
 SHARED real negbin_curvature(row_point p) {

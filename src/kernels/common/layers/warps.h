@@ -54,6 +54,12 @@ SHARED void warps_backward(const layer *l, real *g, real *tape) {
   }
 }
 
+SHARED void warps_undo_backward(const layer *l, real *g, real *tape) {
+  EACH_OWN (j, l->width) {
+    AT(g, j) = real_divide(AT(g, j) + AT(tape, l->width + j), AT(tape, j));
+  }
+}
+
 SHARED real warps_log_determinant(const layer *l, const real *tape) {
   real sum = splat(0);
   for (uint32_t j = 0; j < l->width; j++)

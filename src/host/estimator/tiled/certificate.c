@@ -1,4 +1,6 @@
+/* The error bar of a tiled study. docs/method.md has the formulas. */
 #include "estimator/bias.h"
+#include "estimator/tiled/cuts.h"
 #include "estimator/tiled/tiled.h"
 #include "estimator/tiled/windows.h"
 
@@ -14,8 +16,7 @@ static double usual_tile_effect(const study *s, const level *l) {
       count += 2;
     }
   }
-  return count > 0 ? fmax(shares / count * (n - 1) / (tiles - 1), LEAST_TILE_EFFECT)
-                   : LONE_TILE_EFFECT;
+  return fmax(count > 0 ? shares / count * (n - 1) / (tiles - 1) : 0, LEAST_TILE_EFFECT);
 }
 
 /* The tile is the independent unit, but a few tiles say little of their own variance. So what they
@@ -30,6 +31,7 @@ static void allow_for_tiles(const study *s, const moments *m, linear_form form, 
     return;
   const double effect = fmax(
       (TILE_EFFECT_WEIGHT * usual + between / t->variance) / (TILE_EFFECT_WEIGHT + freedom), 1);
+  t->tile_effect = effect;
   t->variance *= effect;
   t->cautious_variance *= effect;
   t->size = sqrt(fmax(t->mean * t->mean - t->variance / t->samples, 0));
@@ -43,19 +45,23 @@ static void read_tiles(const study *s, const ledger *book, const assessment *a,
     allow_for_tiles(s, &book->levels[i].sums[now.form.observable], now.form, effects[i],
                     &f->terms[i]);
   floor_terms(s, book, a, f->terms);
-  if (!g->window) {
-    if (f->scale > 0)
+  if (!g->cut && !g->window) {
+    if (f->scale > 0 && !g->known_scale)
       f->scale_doubt = error_of_variance(book, g->observable, a->totals[g->observable].mean) /
                        (f->scale * f->scale);
     return;
   }
   f->view = now.view;
   set_tolerance(g, a, now.view.scale, f);
-  const double share = fmin(f->view.smoothing / f->whole_tolerance, MOST_SMOOTHING);
-  f->tolerance *= sqrt(1 - share * share);
-  if (book->count && f->terms->samples > 0)
-    f->terms->cautious_variance +=
-        UNSEEN_VARIANCE * now.form.first * now.form.first / f->terms->samples;
+  allow_for_smoothing(f);
+  for (size_t i = 0; i < book->count; i++) {
+    term *t = &f->terms[i];
+    if (t->samples > 0 && g->read == read_quantile)
+      t->added_variance = t->samples * pow(tangent_error(book, &book->levels[i], g, &f->view), 2);
+    else if (t->samples > 0 && i == 0)
+      t->added_variance = UNSEEN_VARIANCE * now.form.first * now.form.first / t->samples;
+    t->cautious_variance += t->added_variance;
+  }
 }
 
 /* A mixed difference is extrapolated from level 0 too: the batch's bias is in proportion to the
@@ -80,13 +86,11 @@ static double usual_decay(const study *s, const ledger *book, const assessment *
   return count > 0 ? exp(logs / count) : 0;
 }
 
-/* With a tile or two at a level, one goal's differences often rise by chance. While they are small
- * beside the tolerance, the trend of all the goals together stands in for its own. */
+/* With a tile or two at a level, one goal's differences often rise by chance. While they are
+ * slight, the trend of all the goals together stands in for its own. */
 static bool is_slight(int axis, double size, double usual, const finding *f) {
   const double slight = fmin(f->tolerance, SLIGHT_SCALE * f->scale);
-  if (axis == HORIZON)
-    return size <= SLIGHT_HORIZON_SHARE * slight && usual < SHRINKING[axis];
-  return size <= UNTRENDED_SHARE * f->tolerance || (size <= slight && usual < SHRINKING[axis]);
+  return size <= (usual < SHRINKING[axis] ? 1 : NEGLIGIBLE_SHARE) * slight;
 }
 
 static void bound_bias(const study *s, const ledger *book, const assessment *a,
@@ -116,11 +120,12 @@ masga_status assess_tiled(const study *s, const ledger *book, assessment *out, m
     effects[i] = usual_tile_effect(s, &book->levels[i]);
   for (size_t k = 0; k < s->goal_count; k++)
     read_tiles(s, book, out, effects, &s->goals[k], &out->findings[k]);
+  const level *shadow = find_of_kind(book, (int[AXES]){0}, LEVEL_SHADOW);
   for (int axis = 0; axis < AXES; axis++)
     usual[axis] = usual_decay(s, book, out, axis);
   for (size_t k = 0; k < s->goal_count; k++) {
     finding *f = &out->findings[k];
-    if (out->complete)
+    if (out->complete && !(shadow && !samples_taken(shadow)))
       bound_bias(s, book, out, usual, f);
     sum_errors(s, book, out, 0, f);
     f->window_error = window_holds(&s->goals[k], f) ? f->view.smoothing : INFINITY;

@@ -1,0 +1,152 @@
+// clang-format off
+/* The polish lets each coordinate's place and spread follow the first `width` coordinates before it,
+ * which a warp of one coordinate cannot do. With r = sqrt(4 + s^2) and t = s / r, which is bounded,
+ *
+ *   s_j  ->  shift_j + exp(stretch_j) (s_j + lean_j r_j)
+ *
+ * where shift_j and stretch_j are each a constant plus a polynomial in every t_m with m < j. The map
+ * is triangular, and invertible if |lean_j| < 1. A layer without numbers does nothing. */
+// clang-format on
+#pragma once
+
+#include "common/layer.h"
+
+/* Each coordinate's numbers are these three, and then for each m and each power of t_m a pair: its
+ * coefficient in the shift, and in the stretch. */
+enum { POLISH_SHIFT, POLISH_STRETCH, POLISH_LEAN, POLISH_OWN };
+enum { POLISH_POWERS = 2, POLISH_PER_LEADER = 2 * POLISH_POWERS };
+
+SHARED size_t polish_pitch(uint32_t width) {
+  return POLISH_OWN + (size_t)width * POLISH_PER_LEADER;
+}
+
+SHARED uint32_t polished(const layer *l) { return l->numbers.count ? l->dim : 0; }
+
+SHARED real polish_root(real s) { return real_sqrt(K(4) + s * s); }
+
+/* The tape's parts. The first three are by coordinate, and the others by leading coordinate. */
+typedef struct {
+  real *slope, *bend; /* as for a warp */
+  real *body;        /* the image less the shift; and then the energy's derivative in the stretch */
+  real *rate, *pull; /* dt / ds; and what the later coordinates add to the gradient */
+  real *powers;      /* of t */
+} polish_tape_parts;
+
+SHARED uint32_t polish_tape(const layer *l) {
+  return 3 * polished(l) + (2 + POLISH_POWERS) * l->width;
+}
+
+SHARED polish_tape_parts polish_parts(const layer *l, real *tape) {
+  const uint32_t dim = polished(l);
+  const polish_tape_parts parts = {tape,
+                                   &AT(tape, dim),
+                                   &AT(tape, 2 * dim),
+                                   &AT(tape, 3 * dim),
+                                   &AT(tape, 3 * dim + l->width),
+                                   &AT(tape, 3 * dim + 2 * l->width)};
+  return parts;
+}
+
+/* Leaves coordinate j's shift in `slope` and its stretch in `bend`, for now. */
+SHARED void polish_sum(const layer *l, const polish_tape_parts *kept, uint32_t j) {
+  const scalar *own = IN_PRECISION(l->numbers) + j * polish_pitch(l->width);
+  real sums[POLISH_PER_LEADER] = {splat(own[POLISH_SHIFT]), splat(own[POLISH_STRETCH])};
+  for (size_t m = 0; m < smaller(j, l->width); m++) {
+    UNROLL
+    for (size_t i = 0; i < POLISH_PER_LEADER; i++)
+      sums[i] +=
+          own[POLISH_OWN + m * POLISH_PER_LEADER + i] * AT(kept->powers, POLISH_POWERS * m + i / 2);
+  }
+  UNROLL
+  for (size_t i = 2; i < POLISH_PER_LEADER; i++)
+    sums[i % 2] += sums[i];
+  AT(kept->slope, j) = sums[0];
+  AT(kept->bend, j) = sums[1];
+}
+
+/* The stages are separate loops, so that a processor can overlap the turns of each. */
+SHARED void polish_forward(const layer *l, real *x, real *tape) {
+  const polish_tape_parts kept = polish_parts(l, tape);
+  EACH_OWN (m, l->width) {
+    const real inverse = real_divide(splat(1), polish_root(AT(x, m))), t = AT(x, m) * inverse;
+    AT(kept.rate, m) = K(4) * inverse * inverse * inverse;
+    real power = t;
+    UNROLL
+    for (uint32_t p = 0; p < POLISH_POWERS; p++, power *= t)
+      AT(kept.powers, POLISH_POWERS * m + p) = power;
+  }
+  wait_for_others();
+  EACH_OWN (j, polished(l)) {
+    polish_sum(l, &kept, j);
+  }
+  EACH_OWN (j, polished(l)) {
+    AT(kept.bend, j) = real_exp(AT(kept.bend, j));
+  }
+  EACH_OWN (j, polished(l)) {
+    const scalar lean = IN_PRECISION(l->numbers)[j * polish_pitch(l->width) + POLISH_LEAN];
+    const real s = AT(x, j), r = polish_root(s), scale = AT(kept.bend, j);
+    const real leaning = r + lean * s, inverse = real_divide(splat(1), r * r * leaning);
+    AT(kept.body, j) = scale * (s + lean * r);
+    AT(x, j) = AT(kept.slope, j) + AT(kept.body, j);
+    AT(kept.slope, j) = scale * leaning * (r * leaning * inverse);
+    AT(kept.bend, j) = K(4) * lean * inverse;
+  }
+}
+
+/* What leading coordinate m's gradient gains through the later coordinates. `g` is the gradient at
+ * the image, and `body` already holds the derivatives in the stretches. */
+SHARED real polish_pull(const layer *l, const polish_tape_parts *kept, const real *g, uint32_t m) {
+  real sums[POLISH_PER_LEADER] = {splat(0)};
+  const scalar *terms = IN_PRECISION(l->numbers) + POLISH_OWN + (size_t)m * POLISH_PER_LEADER;
+  for (size_t j = m + 1; j < l->dim; j++) {
+    UNROLL
+    for (size_t i = 0; i < POLISH_PER_LEADER; i++)
+      sums[i] += terms[j * polish_pitch(l->width) + i] * (i % 2 ? AT(kept->body, j) : AT(g, j));
+  }
+  real in_t = sums[0] + sums[1];
+  UNROLL
+  for (size_t p = 1; p < POLISH_POWERS; p++)
+    in_t += K(p + 1) * (sums[2 * p] + sums[2 * p + 1]) *
+            AT(kept->powers, (size_t)POLISH_POWERS * m + p - 1);
+  return in_t * AT(kept->rate, m);
+}
+
+SHARED void polish_backward(const layer *l, real *g, real *tape) {
+  const polish_tape_parts kept = polish_parts(l, tape);
+  EACH_OWN (j, polished(l)) {
+    AT(kept.body, j) = AT(kept.body, j) * AT(g, j) - K(1);
+  }
+  wait_for_others();
+  EACH_OWN (m, l->width) {
+    AT(kept.pull, m) = polish_pull(l, &kept, g, m);
+  }
+  wait_for_others();
+  EACH_OWN (j, polished(l)) {
+    AT(g, j) = AT(kept.slope, j) * AT(g, j) - AT(kept.bend, j);
+    if (j < l->width)
+      AT(g, j) += AT(kept.pull, j);
+  }
+}
+
+SHARED void polish_undo_one(const polish_tape_parts *kept, real *g, uint32_t j, real pull) {
+  AT(g, j) = real_divide(AT(g, j) + AT(kept->bend, j) - pull, AT(kept->slope, j));
+  AT(kept->body, j) = AT(kept->body, j) * AT(g, j) - K(1);
+}
+
+/* Back substitution. The leading coordinates wait for each other, so one thread takes them all. */
+SHARED void polish_undo_backward(const layer *l, real *g, real *tape) {
+  const polish_tape_parts kept = polish_parts(l, tape);
+  EACH_OWN (i, polished(l) - l->width) {
+    polish_undo_one(&kept, g, l->width + i, splat(0));
+  }
+  wait_for_others();
+  for (uint32_t m = first_own() ? 0 : l->width; m-- > 0;)
+    polish_undo_one(&kept, g, m, polish_pull(l, &kept, g, m));
+}
+
+SHARED real polish_log_determinant(const layer *l, const real *tape) {
+  real sum = splat(0);
+  for (uint32_t j = 0; j < polished(l); j++)
+    sum += real_log(AT(tape, j));
+  return sum;
+}
