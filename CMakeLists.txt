@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(masga VERSION 1.1.0 LANGUAGES NONE
+project(masga VERSION 1.2.0 LANGUAGES NONE
         DESCRIPTION "Bayesian posterior expectations with an error bar, from minibatches")
 
 option(MASGA_CUDA "Build the CUDA back end if the toolkit is there" ON)

@@ -29,9 +29,10 @@ def cases() -> dict[str, tuple[list[object], str | None]]:
     }
 
 
-def with_limits(name: str, seeds: int) -> tuple[list[object], bool]:
+def with_limits(name: str, seeds: int, eps: float) -> tuple[list[object], bool]:
     """The default four quantities, beside the means and sds alone."""
     words, reference = cases()[name]
+    words = [*words, "--rel-eps", eps]
     pairs = [
         [masga("estimate", *words, "--seed", seed, *more) for more in ([], ["--quantity=mean,sd"])]
         for seed in range(1, seeds + 1)
@@ -39,9 +40,13 @@ def with_limits(name: str, seeds: int) -> tuple[list[object], bool]:
     z = np.max([worst_z(four, reference, LIMITS) for four, _ in pairs]) if reference else 0
     cpu = np.array([[result["cpu"] for result in pair] for pair in pairs])
     ratios = [float(cpu[:, 0].sum() / cpu[:, 1].sum()), float(np.max(cpu[:, 0] / cpu[:, 1]))]
-    return [name, f"{z:.1f}" if reference else "", float(np.median(cpu[:, 0])), *ratios], bool(
-        z <= 4.5
-    )
+    work = [four["row_gradients"] for four, _ in pairs]
+    figures = [
+        f"{np.median(work):.1e}",
+        float(max(work) / np.median(work)),
+        float(np.median(cpu[:, 0])),
+    ]
+    return [name, f"{z:.1f}" if reference else "", *figures, *ratios], bool(z <= 4.5)
 
 
 def measure(name: str, seeds: int, limit: float) -> tuple[list[object], bool]:
@@ -80,12 +85,22 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--limit", type=float, default=150, help="0 leaves the fitted chain out")
     parser.add_argument("--quantiles", action="store_true", help="judge the default quantiles")
+    parser.add_argument("--rel-eps", type=float, default=0.01, help="with --quantiles")
     options = parser.parse_args()
     if options.quantiles:
         measured = [
-            with_limits(name, options.seeds) for name in options.names or [*CORPUS, "covertype"]
+            with_limits(name, options.seeds, options.rel_eps)
+            for name in options.names or [*CORPUS, "covertype"]
         ]
-        header = ["Data", "Worst z", "CPU seconds", "Over means and sds alone", "Worst seed"]
+        header = [
+            "Data",
+            "Worst z",
+            "Row gradients",
+            "Most / median",
+            "CPU seconds",
+            "Over means and sds alone",
+            "Worst seed",
+        ]
     else:
         measured = [
             measure(name, options.seeds, options.limit) for name in options.names or cases()

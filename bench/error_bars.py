@@ -2,8 +2,8 @@
 
 Each problem is asked for half the error that the least number of samples gives, or 0.01 sd if that
 is less, so that the stopping rule decides when it ends; --defaults keeps to 0.01 sd. The truth of a
-skewed problem is from quadrature. The references of the corpus are too rough to test an error bar,
-so there the truth is a run 16 times more accurate, which must itself agree with the reference.
+generated problem is from quadrature. The references of the corpus are too rough to test an error
+bar, so there the truth is a run 16 times more accurate, which must itself agree with the reference.
 
 Fails if a coverage is lower than 93% and binomial noise explain. The worst of many coverages is
 low by chance, so the worst problem of each group is measured again with four times as many new
@@ -22,7 +22,8 @@ import numpy as np
 from scipy import stats
 
 from common import LIMITS, MOMENTS, Array, Json, corpus_file, masga, moments, table, values, worst_z
-from skewed import skewed_problem
+from few_rows import FewRows, few_rows_problem
+from skewed import Problem, skewed_problem
 
 PROMISE = 0.93
 DEFAULT_EPS, DEFAULT_QUANTITIES = 0.01, MOMENTS + LIMITS
@@ -58,9 +59,9 @@ class Case:
             self.eps = float(f"{min(self.stated(self.run(0.02, 0)) / 2, DEFAULT_EPS):.2g}")
 
 
-def skewed_case(number: int, folder: Path, judged: tuple[str, ...]) -> Case:
-    problem = skewed_problem(number)
-    case = Case(f"skewed {number}", problem.save(folder), judged)
+def exact_case(problem: Problem | FewRows, folder: Path, judged: tuple[str, ...]) -> Case:
+    words = problem.save(folder)
+    case = Case(Path(str(words[0])).stem, words, judged)
     case.choose_eps()
     exact = [*problem.moments().reshape(2, -1), problem.quantiles(0.025), problem.quantiles(0.975)]
     case.truth = np.concatenate([exact[DEFAULT_QUANTITIES.index(q)] for q in judged])
@@ -119,9 +120,14 @@ def main() -> None:
     judged = DEFAULT_QUANTITIES if options.defaults else LIMITS if options.quantiles else MOMENTS
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        cases = [skewed_case(number, Path(folder), judged) for number in range(options.problems)]
+        cases = [
+            exact_case(skewed_problem(k), Path(folder), judged) for k in range(options.problems)
+        ]
         if cases:
             rows.append(judge(f"{len(cases)} skewed problems", cases, options.seeds))
+        if options.defaults:
+            cases = [exact_case(few_rows_problem(k), Path(folder), judged) for k in range(11)]
+            rows.append(judge("11 Gaussian models with few rows", cases, options.seeds))
     rows += [judge(name, [corpus_case(name, judged)], options.seeds) for name in options.files]
     header = ["Data", "Estimates", "Stated RMSE / ε", "Worst true RMSE / ε", "Mean coverage"]
     print(table([*header, "Lowest", "Lowest, again", "Passed"], rows))

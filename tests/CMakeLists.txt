@@ -3,7 +3,7 @@ pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 # Beside the CUDA module, which the library looks for next to itself.
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
-foreach(name api driver kernels limits models random reading warped)
+foreach(name api driver kernels limits models random reading tiled warped)
   add_executable(test_${name} test_${name}.c)
   target_link_libraries(test_${name} PRIVATE masga_static PkgConfig::CMOCKA)
   if(NOT name STREQUAL kernels)

@@ -114,6 +114,15 @@ def write_checkpoint(path, entries, version=3):
     Path(path).write_bytes(content + struct.pack("<Q", zlib.crc32(content)))
 
 
+def without_samples(entries):
+    """Such a checkpoint hands the sampler a fit and a plan."""
+    return {
+        name: 0 * items if name.endswith((".moments", ".drifts")) else items
+        for name, items in entries.items()
+        if name != "kept"
+    }
+
+
 LOG_LIKELIHOODS = {
     "logistic": lambda z, y: special.log_expit((2 * y - 1) * z),
     "probit": lambda z, y: special.log_ndtr((2 * y - 1) * z),

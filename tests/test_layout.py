@@ -1,5 +1,6 @@
 """The layout does what docs/development.md says of it, shown on altered copies of the source."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -111,3 +112,14 @@ def test_the_correction_removes_an_error_in_the_float32_sigmoid(altered_program)
     corrected = estimate(*options, program=altered_program)
     assert {level["precision"] for level in corrected["levels"]} == {"single"}
     assert_matches_grid(corrected, grid)
+
+
+def test_at_most_50_constants_decide_a_default_run():
+    """And the driver hides none in its other files."""
+    folder = ROOT / "src/host/estimator"
+    named = re.compile(r"\b[A-Z_]+(?:\[\w+\])? = ([^,;{}]+|{[^}]*})")
+    values = named.findall((folder / "thresholds.h").read_text())
+    assert 30 < sum(value.count(",") + 1 for value in values) <= 50
+    for source in [*folder.glob("*.c"), *folder.glob("tiled/*.c")]:
+        if source.name != "windows.c":  # which only the checkpoints of 1.1.0 reach
+            assert not re.search(r"static const double|enum {", source.read_text()), source

@@ -44,7 +44,7 @@ TEST(derivatives_match_finite_differences) {
 static long double true_count_loss(int y, long double z, long double r) {
   long double loss = (y + r) * log1pl(expl(z) / r) - y * z;
   for (int k = 0; k < y; k++)
-    loss -= log1pl(k / r);
+    loss += logl(k + 1) - log1pl(k / r);
   return loss;
 }
 

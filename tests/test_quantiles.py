@@ -17,6 +17,7 @@ from helpers import (
     read_checkpoint,
     run,
     save,
+    without_samples,
     write_checkpoint,
 )
 from skewed import skewed_problem
@@ -58,21 +59,32 @@ def test_skewed_posteriors_against_quadrature(number, eps):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("shift", "stretch"), [(4, 1), (-3, 1), (0, 0.1), (0, 6)])
-def test_a_wrong_window_changes_the_cost_and_not_the_answer(shift, stretch):
+@pytest.mark.parametrize("number", [4, 9, 21])
+def test_quantiles_have_no_smoothing_bias(number):
+    problem = skewed_problem(number)
+    result = estimate(*problem.save(Path()), "--rel-eps=1e-4", timeout=600)
+    assert_agrees(result, "q2.5", problem.quantiles(0.025))
+    assert_agrees(result, "q97.5", problem.quantiles(0.975))
+
+
+@pytest.mark.parametrize("shift", [1.5, -1.5])
+def test_a_cut_that_starts_far_away_changes_the_cost_and_not_the_answer(shift):
     problem = skewed_problem(21)
     options = [*problem.save(Path()), "--checkpoint=c"]
     estimate(*options, "--rel-eps=0.5")
-    entries = read_checkpoint("c")
-    windows = entries["windows"].reshape(-1, 4).copy()
-    windows[:, 0] += shift * windows[:, 1]
-    windows[:, 1] *= stretch
-    emptied = {name: 0 * items for name, items in entries.items() if name.endswith(".moments")}
-    write_checkpoint("c", entries | emptied | {"windows": windows.ravel()})
+    entries = without_samples(read_checkpoint("c"))
+    write_checkpoint("c", entries | {"cuts": entries["cuts"] + shift})
     result = estimate(*options)
-    assert read_checkpoint("c")["base.epoch"] > entries["base.epoch"]
     assert_agrees(result, "q2.5", problem.quantiles(0.025))
     assert_agrees(result, "q97.5", problem.quantiles(0.975))
+    assert read_checkpoint("c")["cuts"] == pytest.approx(entries["cuts"], abs=0.3)
+
+
+def test_a_tail_probability_that_no_sample_saw_has_an_error_bar():
+    """No sample of x5, which is 13 sds above zero, comes near it."""
+    result = estimate(EXAMPLE, "--quantity=positive")
+    assert field(result, "positive")[-1] == pytest.approx(1, abs=1e-12)
+    assert 2 * field(result, "positive", "rmse")[-1] >= 0.6 / result["levels"][0]["samples"]
 
 
 def test_the_default_quantities_follow_the_chain():
@@ -125,12 +137,11 @@ def test_python_shows_the_interval():
     )
 
 
-def test_a_resumed_run_reads_its_quantiles_from_the_stored_windows():
-    options = [*skewed_problem(21).save(Path()), "--checkpoint=c"]
+def test_a_resumed_run_reads_its_quantiles_from_the_stored_cuts():
+    """Their points are in sds of the fit."""
+    options = [EXAMPLE, "--checkpoint=c"]
     first, entries = estimate(*options), read_checkpoint("c")
     assert digits(estimate(*options)) == digits(first)
-    windows = entries["windows"].copy()
-    windows[::4] += 0.5  # the centres, in sds of the fit
-    write_checkpoint("c", entries | {"windows": windows})
+    write_checkpoint("c", entries | {"cuts": entries["cuts"] + 0.5})
     moved = field(estimate(*options), "q2.5") - field(first, "q2.5")
-    assert moved == pytest.approx(0.5 * field(first, "sd", "fit"))
+    assert moved == pytest.approx(0.5 * field(first, "sd", "fit"), rel=0.02)

@@ -5,6 +5,7 @@ import os
 import pty
 import signal
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,6 +24,8 @@ from helpers import (
     result_of,
     run,
     save,
+    shared,
+    without_samples,
     write_checkpoint,
 )
 from skewed import skewed_problem
@@ -101,11 +104,9 @@ SPOILERS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SPOILERS)
 def test_a_wrong_fit_changes_the_cost_and_not_the_answer(name, wall):
-    """A checkpoint with no samples in it hands the sampler a fit."""
     words, grid = wall
     estimate(*words, "--checkpoint=c", "--rel-eps=0.1")
-    entries = {key: v for key, v in read_checkpoint("c").items() if key != "kept"}
-    entries |= {key: 0 * v for key, v in entries.items() if key.endswith(".moments")}
+    entries = without_samples(read_checkpoint("c"))
     key, spoil = SPOILERS[name]
     results = []
     for fit in (entries, entries | {key: spoil(entries[key])}):
@@ -113,6 +114,25 @@ def test_a_wrong_fit_changes_the_cost_and_not_the_answer(name, wall):
         results.append(estimate(*words, "--checkpoint=c", "--rel-eps=0.004"))
         assert_matches_grid(results[-1], grid)
     assert results[1]["row_gradients"] > results[0]["row_gradients"]
+
+
+@pytest.mark.slow
+def test_the_polish_pays_at_a_small_eps_and_a_wrong_one_changes_only_the_cost():
+    problem = skewed_problem(9)
+    words = [*problem.save(Path()), "--checkpoint=c", "--rel-eps=0.002"]
+    assert not estimate(*words[:-2], "--rel-eps=0.1")["config"]["polished"]
+    assert estimate(*words)["config"]["polished"]
+    entries = without_samples(read_checkpoint("c"))
+    noise = np.random.default_rng(1).normal(0, 0.15, len(entries["fit.polish"]))
+    costs = []
+    for polish in (entries["fit.polish"], 0 * noise, noise - entries["fit.polish"]):
+        write_checkpoint("c", entries | {"fit.polish": polish})
+        result = estimate(*words)
+        assert_agrees(result, "mean", problem.moments()[:2])
+        assert_agrees(result, "sd", problem.moments()[2:])
+        assert_agrees(result, "q2.5", problem.quantiles(0.025))
+        costs.append(result["row_gradients"])
+    assert costs[0] < costs[1] < costs[2]
 
 
 @pytest.mark.parametrize("number", range(3, 9))
@@ -124,11 +144,52 @@ def test_skewed_problems_agree_with_quadrature(number, tmp_path):
 
 
 def test_float32_is_corrected_at_a_small_eps_and_not_abandoned():
-    assert not estimate(EXAMPLE)["corrections"]
-    result = estimate(EXAMPLE, "--rel-eps=1e-4", "--quantity=mean,sd")
+    assert not estimate(EXAMPLE, "--rel-eps=1e-3")["corrections"]
+    result = estimate(EXAMPLE, "--rel-eps=2e-5", "--quantity=mean", "--columns=x1")
     assert {level["precision"] for level in result["levels"]} == {"single"}
-    assert 0 < sum(c["row_gradients"] for c in result["corrections"]) < result["row_gradients"] / 10
-    assert all(0 < c["variance"] < 1e-12 for c in result["corrections"])
+    (correction,) = result["corrections"]
+    assert correction["index"] == [0, 0, 0]
+    assert 0 < correction["row_gradients"] < result["row_gradients"] / 10
+    assert 0 < correction["variance"] < 1e-12
+
+
+def corrections_in_sds(words):
+    """Gives every level of a run a correction. Returns the fit's bound; and by index, the largest
+    mean of a correction and its standard error."""
+    words = [*words, "--quantity=mean,sd", "--checkpoint=c"]
+    sd = field(estimate(*words), "sd")
+    entries = read_checkpoint("c")
+    count = int(entries["levels"][0])
+    differences = [k for k in range(count) if not entries[f"level.{k}.correction"][0]]
+    for number, k in enumerate(differences, count):
+        own = {name: items for name, items in entries.items() if name.startswith(f"level.{k}.")}
+        for name, items in without_samples(own).items():
+            entries[name.replace(str(k), str(number))] = items
+        entries[f"level.{number}.correction"] = np.array([1], "<u8")
+        entries[f"level.{number}.planned"] = np.array([128], "<u8")
+    write_checkpoint("c", entries | {"levels": entries["levels"] + len(differences)})
+    estimate(*words)
+    entries, found = read_checkpoint("c"), {}
+    for k in range(count, count + len(differences)):
+        n, mean, squares = entries[f"level.{k}.moments"].reshape(-1, 15)[: len(sd), :3].T
+        index = tuple(int(i) for i in entries[f"level.{k}.index"])
+        found[index] = np.max(np.abs(mean) / sd), np.max(np.sqrt(squares) / n / sd)
+    return entries["fit.rounding"][0], found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    ["epil.poisson", "german.logistic", "telco.logistic", "bikes.poisson", "spambase.logistic"],
+)
+def test_rounding_is_within_its_bound_and_the_differences_have_less_than_the_base(name):
+    """So only the base needs a correction, until that one matters."""
+    words = [shared(f"data/corpus/{name}.csv.gz"), "--model", name.split(".")[1]]
+    bound, found = corrections_in_sds(words)
+    print(name, bound, found)
+    base, error = found.pop((0, 0, 0))
+    assert 0 < base < bound
+    assert all(mean <= base + 4.5 * np.hypot(error, own) for mean, own in found.values())
 
 
 def assert_provisional(result):

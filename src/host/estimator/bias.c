@@ -67,7 +67,7 @@ double extrapolation(const ledger *book, const outside_index *o, const finding *
   double factor = 1;
   for (int axis = 0; axis < AXES; axis++) {
     for (int k = book->levels[o->source].index[axis]; k < o->index[axis]; k++)
-      factor *= k ? f->decay[axis] : fmax(f->decay[axis], FIRST_DECAY);
+      factor *= f->decay[axis];
     factor /= o->tail[axis] ? 1 - f->decay[axis] : 1;
   }
   return factor;

@@ -83,18 +83,15 @@ double root_of_cost(const level *source, sample_cost cost) {
   return sqrt(cost.work);
 }
 
-/* Until the variance is down, the bias is held only to the accuracy reached so far. */
 masga_status reduce_bias(const study *s, ledger *book, assessment *a, growth_rule rule, bool *grown,
                          verdict *v, masga_error *error) {
-  double *gain = POOL_NEW(&a->memory, double, a->outside_count), slack = 1, best = 0;
+  double *gain = POOL_NEW(&a->memory, double, a->outside_count), best = 0;
   sample_cost *costs = POOL_NEW(&a->memory, sample_cost, a->outside_count);
   if (a->memory.failed)
     return out_of_memory(error);
-  for (size_t k = 0; k < s->goal_count; k++)
-    slack = fmax(slack, a->findings[k].std_error / a->findings[k].tolerance);
   const goal *unmet = NULL;
   for (size_t k = 0; k < s->goal_count; k++) {
-    if (!is_too_biased(&a->findings[k], slack * BIAS_SHARE))
+    if (!is_too_biased(&a->findings[k], rule.slack * BIAS_SHARE))
       continue;
     unmet = &s->goals[k];
     credit_gains(book, a, &a->findings[k], gain);
@@ -112,14 +109,14 @@ masga_status reduce_bias(const study *s, ledger *book, assessment *a, growth_rul
     level *source = &book->levels[o->source];
     if (!(gain[k] > NEARLY_BEST * best))
       continue;
-    if (rule.resamples && rule.resamples(s, source, a, o->source, costs[k], slack * BIAS_SHARE)) {
+    if (rule.resamples && rule.resamples(s, a, o->source, rule.slack * BIAS_SHARE)) {
       plan_samples(source, 2 * (double)samples_taken(source));
       *grown = true;
     } else {
       TRY(add_box(s, book, o->index, grown, error));
     }
   }
-  if (unmet && !*grown && slack == 1)
+  if (unmet && !*grown && rule.slack == 1)
     return GIVE_UP(v,
                    "the bias of '%.100s' needs levels past the limits on steps and rows. Ask for "
                    "less accuracy",

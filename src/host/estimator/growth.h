@@ -22,8 +22,8 @@ typedef struct {
   double (*price)(const level *source, sample_cost cost);
   /* Whether to double the source's samples instead. `allowed` is the share of its tolerance that a
    * goal's bias may take for now. NULL never does. */
-  bool (*resamples)(const study *s, const level *source, const assessment *a, size_t number,
-                    sample_cost cost, double allowed);
+  bool (*resamples)(const study *s, const assessment *a, size_t number, double allowed);
+  double slack; /* the bias is held, for now, to this many times its share */
 } growth_rule;
 
 /* Adds the outside indices that remove the most bias for their price. */
@@ -34,9 +34,4 @@ double root_of_cost(const level *source, sample_cost cost);
 
 static inline bool is_too_biased(const finding *f, double allowed) {
   return f->stalled < 0 && f->bias > allowed * f->tolerance;
-}
-
-/* Whether a size that is seen at a level is more than its noise. */
-static inline bool is_significant(double seen, const term *t) {
-  return seen > SIGNIFICANT * sqrt(t->variance / t->samples);
 }

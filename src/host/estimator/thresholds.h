@@ -33,10 +33,8 @@ static const double BIAS_SHARE = 0.5;
  * is left out would be ten times the last level. The horizon's should fall faster and faster. */
 static const double SHRINKING[AXES] = {0.9, 0.9, 0.8};
 /* A difference is slight below the tolerance and this share of the sd. It then follows the trend of
- * all the goals. Below the second share of that, it needs no trend at all. */
-static const double SLIGHT_SCALE = 0.02, NEGLIGIBLE_SHARE = 0.05;
-/* A mixed difference that is not sampled counts as at least this share of its parent. */
-static const double FIRST_DECAY = 0.25;
+ * all the goals. */
+static const double SLIGHT_SCALE = 0.02;
 /* Runs of different length have forgotten their starts once they end within this many sds. */
 static const double FORGOTTEN = 0.5;
 /* A bound on float32's rounding below this share of the tolerance is added to the bias. Above it
@@ -81,8 +79,6 @@ static const double MAX_GROWTH = 6;
 static const double ALLOCATION_AIM = 0.97;
 /* All indices that are this share as good as the best for their cost are added in one round. */
 static const double NEARLY_BEST = 0.5;
-/* A mean within this many standard errors of zero may be noise, which more samples would remove. */
-static const double SIGNIFICANT = 3;
 /* The forecast is rough, so another base must promise to take at most this share of the work. */
 static const double WORTH_RESTARTING = 0.9;
 /* A longer path must leave the base so many tiles, which keeps every thread busy. */

@@ -79,7 +79,7 @@ typedef struct {
   bool forces; /* an observation takes the gradient too */
   /* The shadow is a chain without kicks, on the same noise. It is observed through the whole
    * transport, and through a part whose law is known, with these weights. */
-  int8_t whole_shadow, known_shadow;
+  int32_t whole_shadow, known_shadow;
   bool shadow_alone; /* there is no other chain */
   bool precise;      /* float64 */
   bool correction;   /* the sample is that in float64 less that in float32 */

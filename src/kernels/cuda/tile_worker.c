@@ -230,7 +230,8 @@ static masga_status feed_sinks(const tile_worker *w, masga_error *error) {
     tile_task *chain = &w->job.chains[w->job.ranges[tile].first];
     const tile_plan *plan = &w->job.plans[chain->plan];
     const uint32_t first = observations_in(plan, 0, chain->first_turn);
-    for (uint32_t k = first; sink && k < observations_in(plan, 0, chain->end_turn); k++)
+    const bool wanted = sink && !is_shadow(chain->number);
+    for (uint32_t k = first; wanted && k < observations_in(plan, 0, chain->end_turn); k++)
       TRY(hand_back(w, chain, k - first, k, sink, error));
     chain->first_turn = chain->end_turn;
   }

@@ -24,16 +24,22 @@ static double work_of_source(const level *source, sample_cost cost) {
 
 /* A further level would be noisier for its cost, so a source that may be only noise is resampled.
  */
-static bool may_be_noise(const study *s, const level *source, const assessment *a, size_t number,
-                         sample_cost cost, double allowed) {
-  (void)source;
-  (void)cost;
+static bool may_be_noise(const study *s, const assessment *a, size_t number, double allowed) {
   for (const finding *f = a->findings; f < a->findings + s->goal_count; f++) {
     const term *t = &f->terms[number];
-    if (is_too_biased(f, allowed) && is_significant(fmax(fabs(t->mean), 2 * t->size), t))
+    if (is_too_biased(f, allowed) &&
+        fmax(fabs(t->mean), 2 * t->size) > SIGNIFICANT * sqrt(t->variance / t->samples))
       return false;
   }
   return true;
+}
+
+/* In tolerances. Until the variance is down, the bias is held only to this. */
+static double accuracy_reached(const study *s, const assessment *a) {
+  double reached = 1;
+  for (size_t k = 0; k < s->goal_count; k++)
+    reached = fmax(reached, a->findings[k].std_error / a->findings[k].tolerance);
+  return reached;
 }
 
 /* Enlarges levels whose variance is zero, rests on a few samples, or may hide in rare ones. The
@@ -105,7 +111,7 @@ static masga_status continue_main(const study *s, ledger *book, assessment *a, v
   if (!grown)
     grown = enlarge_doubtful(s, book, a);
   const growth_rule rule = {s->noisy_means ? work_of_source : root_of_cost,
-                            s->noisy_means ? may_be_noise : NULL};
+                            s->noisy_means ? may_be_noise : NULL, accuracy_reached(s, a)};
   if (!s->unbiased)
     TRY(reduce_bias(s, book, a, rule, &grown, v, error));
   if (v->kind == VERDICT_CONTINUE)

@@ -10,6 +10,9 @@
  * horizon it must be small beside the sd too, or a loose tolerance would excuse unmixed chains. */
 static const double TRENDLESS_SHARE = 0.01, TRENDLESS_HORIZON_SHARE = 1e-3;
 
+/* A mean within this many standard errors of zero may be noise, which more samples would remove. */
+static const double SIGNIFICANT = 3;
+
 /* ---- Samples ---- */
 
 /* A level starts with the samples that `work` buys, within these bounds. Where samples are cheap,

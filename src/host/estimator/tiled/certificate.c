@@ -88,9 +88,8 @@ static double usual_decay(const study *s, const ledger *book, const assessment *
 
 /* With a tile or two at a level, one goal's differences often rise by chance. While they are
  * slight, the trend of all the goals together stands in for its own. */
-static bool is_slight(int axis, double size, double usual, const finding *f) {
-  const double slight = fmin(f->tolerance, SLIGHT_SCALE * f->scale);
-  return size <= (usual < SHRINKING[axis] ? 1 : NEGLIGIBLE_SHARE) * slight;
+static bool is_slight(double size, const finding *f) {
+  return size <= fmin(f->tolerance, SLIGHT_SCALE * f->scale);
 }
 
 static void bound_bias(const study *s, const ledger *book, const assessment *a,
@@ -99,7 +98,7 @@ static void bound_bias(const study *s, const ledger *book, const assessment *a,
     if (!s->summed[axis])
       continue;
     const trend along = follow_axis(s, book, axis, f);
-    if (along.last >= 2 && is_slight(axis, along.size[along.last], usual[axis], f))
+    if (along.last >= 2 && is_slight(along.size[along.last], f))
       f->decay[axis] = bounded_decay(s, book, axis, usual[axis]);
     else if (!measure_decay(s, book, axis, &along, f))
       f->stalled = axis;

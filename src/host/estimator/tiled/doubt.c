@@ -40,7 +40,7 @@ static bool correction_matters(const study *s, const ledger *book, const assessm
 }
 
 /* Rounding moves all the chains of a sample nearly alike, so a difference has less of it than its
- * parent has. bench/rounding.c checks that. */
+ * parent has. tests/test_warped.py checks that on real tables. */
 static bool needs_correction(const study *s, const ledger *book, const assessment *a,
                              const int index[AXES]) {
   bool needed = is_base(index);

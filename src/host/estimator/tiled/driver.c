@@ -39,16 +39,6 @@ static masga_status follow_window(const study *s, ledger *book, const goal *move
       moved->name);
 }
 
-/* Where the bias that an index is credited with may be only the noise of its source, and more
- * samples there cost less than a first look at the index, takes those instead. */
-static bool may_be_noise(const study *s, const level *source, const assessment *a, size_t number,
-                         sample_cost cost, double allowed) {
-  for (const finding *f = a->findings; f < a->findings + s->goal_count; f++)
-    if (is_too_biased(f, allowed) && is_significant(fabs(f->terms[number].mean), &f->terms[number]))
-      return false;
-  return (double)samples_taken(source) * source->cost.work <= cost.block * cost.work;
-}
-
 static masga_status continue_main(const study *s, ledger *book, assessment *a, verdict *v,
                                   masga_error *error) {
   if (cannot_bound_bias(s, a, v))
@@ -59,7 +49,7 @@ static masga_status continue_main(const study *s, ledger *book, assessment *a, v
     return give_up_hopeless(v->planned_work, v);
   if (!grown)
     grown = enlarge_doubtful(s, book, a);
-  TRY(reduce_bias(s, book, a, (growth_rule){root_of_cost, may_be_noise}, &grown, v, error));
+  TRY(reduce_bias(s, book, a, (growth_rule){root_of_cost, NULL, 1}, &grown, v, error));
   if (v->kind == VERDICT_CONTINUE)
     TRY(probe_stalled(s, book, a, &grown, v, error));
   if (v->kind == VERDICT_CONTINUE)

@@ -16,6 +16,9 @@ static const double SMOOTHING_NOISE = 0.3;
  */
 static const double MOST_SMOOTHING = 0.7, EARLY_SMOOTHING = 0.4;
 
+/* Before the end, a fault counts only if it is this many standard errors. */
+static const double EARLY_DOUBT = 3;
+
 /* In spacings from the middle. Farther out, interpolating would magnify the noise. The pilot is
  * stricter, since a restart costs it little. One move goes only so far beyond the window. */
 static const double WINDOW_REACH = 1.3, PILOT_WINDOW_REACH = 1, FARTHEST_MOVE = 3;
@@ -162,7 +165,7 @@ static void mend_window(const finding *f, window *w) {
 bool window_is_wrong(const ledger *book, const finding *f, bool ending) {
   const double reach = book->phase == PHASE_PILOT ? PILOT_WINDOW_REACH : WINDOW_REACH;
   return has_fault(
-      find_faults(f, ending ? 0 : SIGNIFICANT, reach, ending ? MOST_SMOOTHING : EARLY_SMOOTHING));
+      find_faults(f, ending ? 0 : EARLY_DOUBT, reach, ending ? MOST_SMOOTHING : EARLY_SMOOTHING));
 }
 
 const goal *move_windows(const study *s, const ledger *book, const assessment *a, bool ending) {

@@ -10,11 +10,11 @@ static predictor_scale scale(const design *d, double noise_sd) {
 
 static double prior_mean(const design *d) { return scale(d, 0).unit; }
 
-/* Below the first limit the residuals are the factorisation's rounding, or the target's own. */
+/* Below the first limit the residuals are the target's own rounding. */
 static void range(const design *d, double limits[2]) {
-  const double size = target_spread(d, NULL);
-  limits[0] = fmax(1e-12 * scale(d, 0).unit, 1e-15 * size);
-  limits[1] = 10 * (size > 0 ? size : 1);
+  const double size = target_spread(d, NULL) > 0 ? target_spread(d, NULL) : 1;
+  limits[0] = 1e-14 * size;
+  limits[1] = 10 * size;
 }
 
 static double loss(double y, double sd) {
