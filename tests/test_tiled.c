@@ -73,13 +73,12 @@ TEST(the_horizon_gets_its_share_though_it_shows_no_variance) {
   assert_true(work_of(level_of(&out, 0, 2, LEVEL_DIFFERENCE)) >= work_of(*out.levels) / 8);
 }
 
-/* The tolerance alone would take a few thousand samples, which would hold two or three strays. */
+/* The first 4,096 samples hold about four events, which would meet the tolerance. */
 TEST(a_level_is_enlarged_while_few_samples_hold_its_variance) {
-  const study s =
-      tiled_study((goal[]){{.read = read_mean, .eps = 0.001, .bounded = true, .name = "f"}}, 1);
+  const goal bounded = {.read = read_mean, .eps = 9e-4, .bounded = true, .name = "f"};
+  const study s = tiled_study(&bounded, 1);
   base_work = 64;
-  const outcome out = converged((toy){.stray = 0.001, .decay = 0.5}, s);
-  assert_true(0.001 * (double)out.levels->planned >= 6);
+  assert_true(converged((toy){.rare = 0.001, .decay = 0.5}, s).levels->planned >= 8192);
 }
 
 TEST(a_mean_that_a_few_samples_dominate_is_refused) {
@@ -95,12 +94,12 @@ TEST(differences_must_shrink_unless_they_are_slight) {
   assert_fails(run(&(toy){.sd = 1, .decay = 0.5, .two_modes = true}, s, 1), "several modes");
 }
 
-/* The differences shrink from the first, but are 50 and 19 sds at the first two levels. */
+/* At level 3 the bias is already small enough, but the runs end 0.8 tolerances apart. */
 TEST(runs_of_different_length_must_forget_their_start) {
   const goal loose = {.read = read_mean, .eps = 1e3, .known_scale = 1, .name = "f"};
   const toy t = {.sd = 1, .decay = 0.5, .start = 1e4};
   const outcome out = converged(t, tiled_study(&loose, 1));
-  assert_true(level_of(&out, 0, 3, LEVEL_DIFFERENCE).planned > 0);
+  assert_true(level_of(&out, 0, 4, LEVEL_DIFFERENCE).planned > 0);
 }
 
 static size_t count_corrections(double rounding, bool corrected) {

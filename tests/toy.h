@@ -17,7 +17,6 @@ typedef struct {
   double shared;   /* the share of the variance of Z that is common to a block */
   double tail;     /* if not 0, adds a Pareto variable whose moments are finite below this order */
   double start;    /* adds (1 + Z) times this, which halves with each unit of time */
-  double stray;    /* the probability that the first halving of the step changes f by 1 */
   double rounding; /* of a correction at the base; each level has a tenth of its parent's */
 } toy;
 
@@ -38,7 +37,6 @@ static inline difference toy_sample(const toy *t, const base_level *base, const 
   const double poison =
       next_uniform(seed) < t->broken && base->step_size > t->stable_step ? NAN : 0;
   const double pareto = t->tail > 0 ? pow(next_uniform(seed), -1 / t->tail) : 0;
-  const bool strays = t->stray > 0 && next_uniform(seed) < t->stray;
   difference d = {0, 0, 0};
   for (int corner = 7; corner >= 0; corner--) {
     const int at[AXES] = {index[0] - (corner & 1), index[1] - (corner >> 1 & 1),
@@ -46,8 +44,7 @@ static inline difference toy_sample(const toy *t, const base_level *base, const 
     if (at[0] < 0 || at[1] < 0 || at[2] < 0)
       continue;
     const double sign = __builtin_parity((unsigned)corner) ? -1 : 1;
-    d.fine =
-        toy_value(t, base, at[0], at[1], at[2], z) + event + poison + pareto + (strays && !at[1]);
+    d.fine = toy_value(t, base, at[0], at[1], at[2], z) + event + poison + pareto;
     d.first += sign * d.fine;
     d.second += sign * d.fine * d.fine;
   }
