@@ -112,7 +112,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--problems", type=int, default=70)
-    parser.add_argument("--files", nargs="*", default=["mtcars", "sonar", "spambase"])
+    parser.add_argument("--files", nargs="*", default=["mtcars", "sonar", "german"])
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--quantiles", action="store_true", help="judge the interval's limits")
     choice.add_argument("--defaults", action="store_true", help="judge all that a default run says")

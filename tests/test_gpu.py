@@ -146,7 +146,7 @@ def test_without_a_usable_device_cuda_fails_and_auto_goes_on(chain, env, phrase)
 
 @pytest.mark.slow
 def test_a_gpu_that_fails_during_a_run_costs_auto_no_digit():
-    options = [EXAMPLE, "--rel-eps=7e-5", "--quantity=mean,sd"]
+    options = [EXAMPLE, "--rel-eps=3e-5", "--quantity=mean,sd"]
     done = on_gpu("estimate", *options, "--json=-", env={"SIMGPU_FAIL": "cudaLaunchKernel:1"})
     assert done.err.count("using the CPU") == 1
     assert digits(json.loads(done.out)) == digits(estimate(*options, "--backend=cpu"))

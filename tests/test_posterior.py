@@ -120,7 +120,7 @@ def test_a_mean_that_lives_in_the_far_tail_is_refused(chain, sd):
     data = save("d.csv", np.zeros(60), Y)
     options = [f"--prior=normal:0,{sd}", "--quantity=exp", "--rel-eps=0.05", "--chain", chain]
     result = estimate(*data, *options, status=3)
-    assert "a tail that no sample would reach decides it" in result["reason"]
+    assert "it depends on a tail that no sample would reach" in result["reason"]
 
 
 def test_a_wall_is_named_and_the_advice_works():

@@ -114,7 +114,7 @@ def test_signals_at_any_moment_change_no_digit():
 
 @pytest.mark.slow
 def test_twenty_kills_change_no_digit():
-    options = [EXAMPLE, "--rel-eps=1.5e-4", "--quantity=mean,sd"]
+    options = [EXAMPLE, "--rel-eps=2.5e-5", "--quantity=mean,sd"]
     whole = estimate(*options)
     chance, saved = random.Random(1), set()
     for kill in range(20):
