@@ -59,13 +59,13 @@ TEST(levels_are_added_until_the_bias_is_within_its_share) {
 TEST(each_level_has_its_least_samples) {
   study s = tiled_study(GOALS(1), 1);
   outcome out = converged(stepped(0.01), s);
-  assert_true(out.levels->planned == LEAST_BASE_SAMPLES);
+  assert_int_equal(out.levels->planned, 256);
   assert_true(work_of(level_of(&out, 1, 0, LEVEL_DIFFERENCE)) == FIRST_WORK);
   s.goals = (goal[]){{.read = read_mean, .eps = 1, .least_samples = 1e4, .name = "f"}};
   s.shadow_cost = (sample_cost){0, 0, 1e6, 16};
   out = converged(stepped(0.01), s);
-  assert_true(out.levels->planned == 1e4);
-  assert_true(level_of(&out, 0, 0, LEVEL_SHADOW).planned == 1e4);
+  assert_int_equal(out.levels->planned, 10000);
+  assert_int_equal(level_of(&out, 0, 0, LEVEL_SHADOW).planned, 10000);
 }
 
 TEST(the_horizon_gets_its_share_though_it_shows_no_variance) {
