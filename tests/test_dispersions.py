@@ -221,7 +221,11 @@ COUNTS = np.random.default_rng(6).poisson(3, 40)
             "each makes a mode",
         ),
         ((B,), "--model=linear --prior-for=Intercept=student:1,0,1e-4", "spike"),
-        ((A, B > 1, (B > 1) | (A * 100 % 2 > 1)), "--prior-for=x2=student:1,0,2.5", "spike"),
+        (
+            (A, B > 1, (B > 1) | (A * 100 % 2 > 1)),
+            "--prior=normal:0,1 --prior-for=x2=student:1,0,2.5",
+            "spike",
+        ),
         ((A, B), "--model=linear --prior-for=x1=exponential:1", "for sigma or shape"),
         ((A, B), "--model=linear --prior-for=sigma=flat", "no such parameter"),
         ((A, B), "--model=linear --prior-for=x1=normal:0", "LAW is"),
