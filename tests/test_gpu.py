@@ -34,7 +34,7 @@ TINY = {
     "warped": ["--index=1,0", "--samples=2", "--h0=3", "--s0=2", "--chain=warped", "--columns=x1"],
 }
 # Work that is worth a GPU, and that no test waits for.
-LONG = [EXAMPLE, "--rel-eps=1e-5"]
+LONG = [EXAMPLE, "--rel-eps=1e-6"]
 
 
 def on_gpu(*words, **more):

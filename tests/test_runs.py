@@ -19,7 +19,7 @@ import pytest
 
 from helpers import EXAMPLE, PROGRAM, ROOT, digits, estimate, result_of, run
 
-LONG = [EXAMPLE, "--rel-eps=1e-5", "--backend=cpu"]
+LONG = [EXAMPLE, "--rel-eps=1e-6", "--backend=cpu"]
 
 
 def start(*words):
