@@ -1,5 +1,11 @@
-foreach(name gpu_trace kernels tiles)
+foreach(name kernels tiles)
   add_executable(bench_${name} ${name}.c)
   target_link_libraries(bench_${name} PRIVATE masga_static)
 endforeach()
-target_sources(bench_gpu_trace PRIVATE ${PROJECT_SOURCE_DIR}/src/kernels/cuda/schedule.c)
+
+# Beside the CUDA module, which the library looks for next to itself.
+set(scheduler orders.c schedule.c tile_limits.c)
+list(TRANSFORM scheduler PREPEND ${PROJECT_SOURCE_DIR}/src/kernels/cuda/)
+add_executable(bench_gpu_trace gpu/trace.c gpu/launches.c ${scheduler})
+target_link_libraries(bench_gpu_trace PRIVATE masga_static)
+set_target_properties(bench_gpu_trace PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

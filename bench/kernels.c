@@ -66,7 +66,7 @@ static double gather_speed(const uint64_t *table) {
 
 static double kernel_speed(masga_problem *p, const bench_case *c) {
   path_request s = {0};
-  plan_path(langevin_of(p), &(base_level){0.005, 4, 100, 0, 0},
+  plan_path(langevin_of(p), &(base_level){0.005, 4, 100, 0, 0, false},
             (int[AXES]){c->batch_level, c->step_level, 0}, &s.path);
   const double rows = s.path.steps * step_rows(&s.path, 0);
   s.count = round_up((size_t)(3e6 / rows), 2 * (size_t)s.path.block);

@@ -25,7 +25,8 @@ if(TARGET masga_cuda)
   set(simulated ${PROJECT_SOURCE_DIR}/scripts/on-simulated-gpu $<TARGET_FILE:test_kernels>)
   add_test(NAME kernels_oldest_ptx COMMAND ${simulated} "backend=cuda")
   add_test(NAME kernels_newest_ptx COMMAND ${simulated} "backend=cuda device=0,1")
-  set_tests_properties(kernels_newest_ptx PROPERTIES ENVIRONMENT "SIMGPU_CAPABILITY=120;SIMGPU_DEVICES=2")
+  set_tests_properties(kernels_newest_ptx PROPERTIES ENVIRONMENT 
+    "SIMGPU_CAPABILITY=120;SIMGPU_DEVICES=2;SIMGPU_MULTIPROCESSORS=4")
   set_tests_properties(kernels_oldest_ptx kernels_newest_ptx PROPERTIES LABELS slow)
 endif()
 

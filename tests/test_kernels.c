@@ -26,14 +26,15 @@ static masga_problem *problem_with(size_t rows, size_t dim, const char *settings
 static void assert_agrees(masga_problem *p, shape s) {
   for (int precise = 0; precise < 2; precise++) {
     path_plan path;
-    assert_true(plan_path(langevin_of(p),
-                          &(base_level){langevin_of(p)->step_size / 32, s.batch, s.steps, 3, 0},
-                          s.index, &path));
+    assert_true(
+        plan_path(langevin_of(p),
+                  &(base_level){langevin_of(p)->step_size / 32, s.batch, s.steps, 3, 0, false},
+                  s.index, &path));
     path.precise = precise;
     path.block = 16;
     double gap = NAN;
     assert_ok(compare_with_reference(p, &path, (1ULL << 32) - 16, s.samples, &gap, &error));
-    if (!(gap <= agreement_tolerance(path.precise)))
+    if (!(gap <= agreement_tolerance(precise ? IN_DOUBLE : IN_SINGLE)))
       fail_msg("d %u, index (%d,%d,%d), batch %u, precise %d: differs by %g", p->chain->dim,
                s.index[0], s.index[1], s.index[2], s.batch, precise, gap);
   }
@@ -125,20 +126,22 @@ static const int EVERY_SHAPE[][AXES] = {{0, 0, 0}, {0, 1, 0}, {0, 0, 1},
 
 /* For the first `count` shapes. */
 static void assert_tiles_agree(masga_problem *p, base_level base, size_t count, size_t tiles) {
-  for (tile_precision precision = IN_SINGLE; precision <= IN_DOUBLE; precision++) {
+  bool half;
+  assert_ok(takes_half(p, &half, &error));
+  for (tile_precision precision = half ? IN_HALF : IN_SINGLE; precision <= IN_DOUBLE; precision++) {
+    const tile_trial t = {base,  EVERY_SHAPE, count, (1ULL << 27) - 1,
+                          tiles, precision,   false, ANY_BLOCKS};
     double gap = NAN;
-    assert_ok(compare_tiles(
-        p, &(tile_trial){base, EVERY_SHAPE, count, (1ULL << 27) - 1, tiles, precision}, &gap,
-        &error));
-    if (!(gap <= agreement_tolerance(precision == IN_DOUBLE)))
+    assert_ok(compare_tiles(p, &t, &gap, &error));
+    if (!(gap <= agreement_tolerance(precision)))
       fail_msg("family %d, d %u, batch %u, precision %d: differs by %g", p->model.kind.family->kind,
                p->chain->dim, base.batch, precision, gap);
   }
 }
 
 TEST(tiles_of_every_dimension) {
-  const size_t dims[] = {1,  2,  3,  7,  8,  9,  12, 13, 16,  17, 24,
-                         31, 33, 41, 55, 56, 57, 64, 65, 130, 300};
+  const size_t dims[] = {1,  2,  3,  7,  8,  9,  12, 13,  16,  17,  24, 31,
+                         33, 41, 55, 56, 57, 64, 65, 113, 128, 130, 300};
   for (size_t k = 0; k < COUNT(dims); k++) {
     masga_problem *p =
         problem_with(20, dims[k],
@@ -147,8 +150,8 @@ TEST(tiles_of_every_dimension) {
     assert_true(p->chain->warps > 0 || dims[k] < 3);
     if (dims[k] % 3)
       assert_ok(polish_at_random(p, &error));
-    assert_tiles_agree(p, (base_level){0.25, 4, 1, 3, 1}, dims[k] % 8 == 1 && dims[k] < 70 ? 5 : 2,
-                       1);
+    assert_tiles_agree(p, (base_level){0.25, 4, 1, 3, 1, false},
+                       dims[k] % 8 == 1 && dims[k] < 70 ? 5 : 2, 1);
     masga_problem_free(p);
   }
 }
@@ -156,7 +159,7 @@ TEST(tiles_of_every_dimension) {
 TEST(tiles_of_the_largest_dimension) {
   masga_problem *p =
       problem_with(3, MAX_DIM, "chain=warped no-intercept=true prior=normal:0,0.01 quantity=mean");
-  assert_tiles_agree(p, (base_level){0.5, 2, 1, 3, 1}, 1, 1);
+  assert_tiles_agree(p, (base_level){0.5, 2, 1, 3, 1, false}, 1, 1);
   masga_problem_free(p);
 }
 
@@ -164,7 +167,8 @@ TEST(tiles_of_every_size_of_batch) {
   const uint32_t batches[] = {1, 2, 3, 7, 31, 48, 49, 130, 800, 1300, 2500};
   masga_problem *p = problem_with(2500, 5, "chain=warped");
   for (size_t k = 0; k < COUNT(batches); k++)
-    assert_tiles_agree(p, (base_level){0.25, batches[k], 1, 3, 1}, batches[k] < 2500 ? 4 : 2, 1);
+    assert_tiles_agree(p, (base_level){0.25, batches[k], 1, 3, 1, false}, batches[k] < 2500 ? 4 : 2,
+                       1);
   masga_problem_free(p);
 }
 
@@ -176,24 +180,24 @@ TEST(tiles_of_every_family_shape_and_quantity) {
   for (size_t k = 0; k < 2 * COUNT(settings); k++) {
     masga_problem *p = problem_with(30, k % 2 ? 66 : 4, settings[k / 2]);
     const size_t shapes = k / 2 == 3 ? 3 : k % 2 ? 4 : COUNT(EVERY_SHAPE);
-    assert_tiles_agree(p, (base_level){0.0625, 9, 1, 3, k % 2 ? 1 : 8}, shapes, 2 - k % 2);
+    assert_tiles_agree(p, (base_level){0.0625, 9, 1, 3, k % 2 ? 1 : 8, false}, shapes, 2 - k % 2);
     masga_problem_free(p);
   }
 }
 
-/* The second of each pair is too wide for the GPU's registers. */
+/* The second of each pair takes a GPU's wider fused kernel. */
 TEST(tiles_with_a_dispersion) {
   const char *settings[] = {
       "chain=warped model=gaussian prior-for=x1=student:3,0,1 quantity=mean,positive,norm2",
       "chain=warped model=negbin prior-for=shape=student:9,1,2"};
   for (size_t k = 0; k < 2 * COUNT(settings); k++) {
-    masga_problem *p = problem_with(k % 2 ? 45 : 30, k % 2 ? 31 : 6, settings[k / 2]);
+    masga_problem *p = problem_with(k % 2 ? 80 : 30, k % 2 ? 64 : 6, settings[k / 2]);
     assert_int_equal(warped_of(p)->system.map.layers[LAYER_spreads].width, k < 2 ? p->dim : 0);
-    assert_tiles_agree(p, (base_level){0.0625, 3, 1, 3, k % 2 ? 1 : 8}, k % 2 ? 2 : 5, 1);
+    assert_tiles_agree(p, (base_level){0.0625, 3, 1, 3, k % 2 ? 1 : 8, false}, k % 2 ? 2 : 5, 1);
     masga_problem_free(p);
   }
   masga_problem *p = problem_with(9000, 2, "chain=warped model=negbin");
-  assert_tiles_agree(p, (base_level){0.25, 9000, 1, 0, 1}, 1, 1);
+  assert_tiles_agree(p, (base_level){0.25, 9000, 1, 0, 1, false}, 1, 1);
   masga_problem_free(p);
 }
 
@@ -206,7 +210,7 @@ TEST(tiles_with_windows) {
     assert_ok(TILE_ENGINE.observe(c, &c->given.results->quantities, c->given.predict, &c->memory,
                                   &c->wanted, &error));
     assert_int_equal(c->wanted.observer.windows, 2 * c->dim);
-    assert_tiles_agree(p, (base_level){0.0625, 9, 1, 3, 8}, dim == 4 ? 5 : 1, 1);
+    assert_tiles_agree(p, (base_level){0.0625, 9, 1, 3, 8, false}, dim == 4 ? 5 : 1, 1);
     masga_problem_free(p);
   }
 }
@@ -215,10 +219,10 @@ TEST(tiles_with_windows) {
 TEST(tiles_of_huge_batches_and_long_paths) {
   for (size_t dim = 2; dim < 70; dim += 63) {
     masga_problem *p = problem_with(dim == 2 ? 9000 : 7000, dim, "chain=warped");
-    assert_tiles_agree(p, (base_level){0.25, 9000, 1, 0, 1}, dim == 2 ? 3 : 1, 1);
+    assert_tiles_agree(p, (base_level){0.25, 9000, 1, 0, 1, false}, dim == 2 ? 3 : 1, 1);
     if (dim == 2)
-      assert_tiles_agree(p, (base_level){0.25, 8500, 1, 0, 1}, 4, 1);
-    assert_tiles_agree(p, (base_level){0.5, 16, 2, 0, 27}, 1, 1);
+      assert_tiles_agree(p, (base_level){0.25, 8500, 1, 0, 1, false}, 4, 1);
+    assert_tiles_agree(p, (base_level){0.5, 16, 2, 0, 27, false}, 1, 1);
     masga_problem_free(p);
   }
 }
@@ -237,7 +241,7 @@ static void make_sparse_with_timestamps(masga_data *table) {
 }
 
 TEST(tiles_of_sparse_rows) {
-  if (!strstr(backend_settings, "backend=cpu"))
+  if (!strstr(backend_settings, "backend=cpu")) /* a GPU takes so few columns as dense */
     skip();
   const char *models[] = {"model=logistic prior-for=x4=student:9,0,1",
                           "model=poisson no-intercept=true",
@@ -250,20 +254,91 @@ TEST(tiles_of_sparse_rows) {
                                 k < 3 ? make_sparse : make_sparse_with_timestamps, &p, &error));
     const sparse_rows sparse = warped_of(p)->system.sparse;
     assert_true(k < 3 ? sparse.extents && sparse.least_batch < 128 : !sparse.extents);
-    assert_tiles_agree(p, (base_level){0.0625, 128, 1, 3, 1}, k ? 2 : 5, 1);
-    assert_tiles_agree(p, (base_level){0.0625, 1000, 1, 3, 1}, k ? 1 : 4, 1);
+    assert_tiles_agree(p, (base_level){0.0625, 128, 1, 3, 1, false}, k ? 2 : 5, 1);
+    assert_tiles_agree(p, (base_level){0.0625, 1000, 1, 3, 1, false}, k ? 1 : 4, 1);
     masga_problem_free(p);
   }
 }
 
-/* The reference's correction is zero, since both its runs are in float64. */
+/* The second has two windows of columns on a GPU, and rows with more entries than a CUDA warp has
+ * lanes. */
+static void make_mostly_zero_but_for_a_row(masga_data *table) {
+  make_mostly_zero(table);
+  for (size_t j = 2; j < 80; j++)
+    table->columns[j].cells[1] = 1;
+}
+
+TEST(tiles_of_wide_sparse_rows) {
+  const char *models[] = {"model=negbin prior-for=x4=student:9,0,1 prior-for=shape=normal:2,0.2",
+                          "model=logistic"};
+  for (size_t k = 0; k < 2; k++) {
+    char settings[256];
+    snprintf(settings, sizeof settings, "%s chain=warped quantity=mean %s", backend_settings,
+             models[k]);
+    masga_problem *p = NULL;
+    assert_ok(make_edited_trial(&(trial){600, k ? 400 : 130, settings}, NULL,
+                                make_mostly_zero_but_for_a_row, &p, &error));
+    const tile_system *system = &warped_of(p)->system;
+    assert_true(system->sparse.extents && system->sparse.least_batch < 500);
+    assert_true(system->sparse.count < system->rows * system->dim / 12);
+    assert_tiles_agree(p, (base_level){0.0625, 500, 1, 0, 1, false}, 1, 1);
+    masga_problem_free(p);
+  }
+}
+
+static double size_of_correction(masga_problem *p, tile_precision precision, double *gap) {
+  const tile_trial t = {
+      {0.25, 8, 2, 0, 4, false}, EVERY_SHAPE, 5, 0, 1, precision, true, ANY_BLOCKS};
+  assert_ok(compare_tiles(p, &t, gap, &error));
+  const size_t count = p->chain->wanted.observer.count;
+  moments *blocks = POOL_NEW(&p->memory, moments, count);
+  tile_request request = {.count = 1, .out = blocks};
+  assert_ok(prepare_tiles(warped_of(p), &p->chain->wanted, &t.base, EVERY_SHAPE[0],
+                          precision == IN_DOUBLE ? LEVEL_CORRECTION : LEVEL_HALF_CORRECTION,
+                          &p->memory, &request.plan, &error));
+  assert_ok(p->device->sample_tiles(p->device, &request, 1, &(pulse){0}, &error));
+  return sqrt(blocks->first.m2 / TILE) / p->chain->wanted.rough_sd[0];
+}
+
+/* It is some units in the last place of the lower precision. */
 TEST(a_correction_is_rounding_error_and_not_zero) {
   masga_problem *p = problem_with(100, 5, "chain=warped");
-  double gap = NAN;
-  assert_ok(compare_tiles(p, &(tile_trial){{0.25, 8, 2, 0, 4}, EVERY_SHAPE, 5, 0, 1, AS_CORRECTION},
-                          &gap, &error));
-  assert_true(gap > 1e-9 && gap < agreement_tolerance(false));
+  bool half;
+  assert_ok(takes_half(p, &half, &error));
+  for (tile_precision higher = half ? IN_SINGLE : IN_DOUBLE; higher <= IN_DOUBLE; higher++) {
+    double gap = NAN;
+    const double units =
+        size_of_correction(p, higher, &gap) / (higher == IN_DOUBLE ? 0x1p-24 : 0x1p-11);
+    assert_true(units > 0.01 && units < 10);
+    assert_true(gap < agreement_tolerance(higher - 1));
+  }
   masga_problem_free(p);
+}
+
+/* A fused kernel's order of sums does not depend on how many samples a block has. */
+TEST(spreading_a_chain_changes_no_digit) {
+  const char *settings[] = {"chain=warped", "chain=warped model=negbin prior-for=x1=student:7,0,1"};
+  for (size_t k = 0; k < 4; k++) {
+    masga_problem *p = problem_with(200, k % 2 ? 70 : 9, settings[k / 2]);
+    assert_ok(polish_at_random(p, &error));
+    bool half;
+    assert_ok(takes_half(p, &half, &error));
+    const size_t count = p->chain->wanted.observer.count;
+    for (int single = !half; single < 2; single++) {
+      tile_request requests[2];
+      for (size_t i = 0; i < 2; i++) {
+        requests[i] = (tile_request){.count = 1, .out = POOL_NEW(&p->memory, moments, count)};
+        assert_ok(prepare_tiles(warped_of(p), &p->chain->wanted,
+                                &(base_level){0.25, 150, 1, 0, 1, !single}, EVERY_SHAPE[0],
+                                LEVEL_DIFFERENCE, &p->memory, &requests[i].plan, &error));
+        requests[i].plan.blocks = i ? SPREAD_BLOCKS : USUAL_BLOCKS;
+        assert_ok(p->device->sample_tiles(p->device, &requests[i], 1, &(pulse){0}, &error));
+      }
+      assert_true(requests[0].out->first.m2 > 0);
+      assert_memory_equal(requests[0].out, requests[1].out, count * sizeof(moments));
+    }
+    masga_problem_free(p);
+  }
 }
 
 int main(int count, char **words) {
@@ -292,6 +367,8 @@ int main(int count, char **words) {
                                      cmocka_unit_test(tiles_with_windows),
                                      cmocka_unit_test(tiles_of_huge_batches_and_long_paths),
                                      cmocka_unit_test(tiles_of_sparse_rows),
+                                     cmocka_unit_test(tiles_of_wide_sparse_rows),
+                                     cmocka_unit_test(spreading_a_chain_changes_no_digit),
                                      cmocka_unit_test(a_correction_is_rounding_error_and_not_zero)};
   const scope entered = scope_enter_with_blas();
   const int failed = cmocka_run_group_tests(tests, NULL, NULL);

@@ -202,7 +202,7 @@ TEST(a_drift_that_ignores_the_state_gives_no_difference) {
     const size_t dim = p->chain->dim;
     for (int shape = 1; shape < 4; shape++) {
       path_plan path;
-      assert_true(plan_path(langevin_of(p), &(base_level){0.1, 3, 6, 0, 0},
+      assert_true(plan_path(langevin_of(p), &(base_level){0.1, 3, 6, 0, 0, false},
                             (int[AXES]){shape & 1, shape >> 1, 0}, &path));
       double ends[9 * 20], sum = 0;
       assert_ok(p->device->end_points(p->device, &path, 0, 1, ends, &(pulse){0}, &error));

@@ -29,7 +29,7 @@ TEST(the_flow_is_exact_and_keeps_the_standard_normal) {
   for (int power = -16; power <= 2; power++) {
     const double h = ldexp(1, power);
     tile_plan plan;
-    assert_true(plan_tiles(warped_of(p), &p->chain->wanted, &(base_level){h, 4, 1, 0, 1},
+    assert_true(plan_tiles(warped_of(p), &p->chain->wanted, &(base_level){h, 4, 1, 0, 1, false},
                            (int[AXES]){0}, &plan));
     double f[2][2];
     exponentiate(h, f);
@@ -157,7 +157,7 @@ TEST(a_sink_gets_the_parameters_that_the_finest_chain_averages) {
                                   .out = blocks,
                                   .sink = &(position_sink){add_position, sums}};
   assert_int_equal(q->observer.count, COUNT(blocks));
-  const base_level base = {0.5, 64, 2, 0, 24};
+  const base_level base = {0.5, 64, 2, 0, 24, false};
   tile_plan plan;
   assert_true(plan_tiles(warped_of(p), q, &base, request.index, &plan) && plan.observations > 1);
   assert_ok(TILE_ENGINE.sample(p->chain, q, p->device, &base, &request, 1, &(pulse){0}, &error));
@@ -176,7 +176,7 @@ TEST(each_chain_gives_every_row_a_weight_of_one) {
   for (uint32_t batch = 1; batch < 3000; batch = 3 * batch + 1) {
     pool memory = {0};
     tile_plan plan;
-    assert_ok(prepare_tiles(c, &p->chain->wanted, &(base_level){0.5, batch, 1, 0, 1},
+    assert_ok(prepare_tiles(c, &p->chain->wanted, &(base_level){0.5, batch, 1, 0, 1, false},
                             (int[AXES]){1, 0, 0}, LEVEL_DIFFERENCE, &memory, &plan, &error));
     uint32_t next = plan.heavy;
     for (const stratum *s = plan.table; s < plan.table + plan.strata; s++) {

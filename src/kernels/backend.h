@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "base/pulse.h"
+#include "common/costs.h"
 #include "common/observable.h"
 #include "common/tiles.h"
 
@@ -40,6 +41,11 @@ struct backend {
   const char *name;
   char description[256];
   double least_wave; /* the work that fills it, in row gradients times coefficients; or 0 */
+  device_costs costs;
+  bool half_barred; /* set by its user: it is to offer and to take no plan in half precision */
+  /* Waits until it is open, and says whether that worked. Every other call does so too. NULL if it
+   * is open at once. */
+  masga_status (*await)(backend *self, masga_error *error);
   /* The back end keeps both pointers. The records that a path needs exist before it is run. */
   masga_status (*load)(backend *self, const chain_system *system, const observable_set *observer,
                        masga_error *error);
@@ -143,8 +149,9 @@ masga_status cpu_open(const char *simd, int threads, backend **out, masga_error 
 enum { MAX_DEVICES = 16 };
 typedef struct {
   const char *version; /* must be the library's */
-  /* With count 0, opens the usable device number `local_rank`, modulo how many there are. */
-  masga_status (*open)(const int *devices, size_t count, int local_rank, backend **out,
-                       masga_error *error);
+  /* With count 0, opens the usable device number `local_rank`, modulo how many there are. It
+   * returns while the opening goes on; with `find_now`, only once it has found the devices. */
+  masga_status (*open)(const int *devices, size_t count, int local_rank, bool find_now,
+                       backend **out, masga_error *error);
   masga_status (*list)(char *text, size_t size, masga_error *error);
 } cuda_module;

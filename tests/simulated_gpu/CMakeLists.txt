@@ -19,6 +19,7 @@ function(add_double name)
   target_include_directories(${name} SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
   target_link_options(${name} PRIVATE LINKER:--version-script=${PROJECT_BINARY_DIR}/${name}.map)
 endfunction()
-add_double(cudart executor.cpp launcher.cpp memory.cpp operations.cpp parser.cpp runtime.cpp)
+add_double(cudart collectives.cpp executor.cpp launcher.cpp memory.cpp operations.cpp parser.cpp
+                  profile.cpp runtime.cpp shared.cpp)
 add_double(cublas cublas.cpp)
 target_link_libraries(cublas PRIVATE cudart)

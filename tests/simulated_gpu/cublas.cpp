@@ -40,7 +40,7 @@ template <class T> struct Matrix {
 };
 
 Memory &memory_of(cublasHandle_t handle) {
-  if (handle->device != machine().current)
+  if (handle->device != current_device())
     fault("cuBLAS handle used while another device is current");
   return machine().memory(handle->device);
 }
@@ -81,12 +81,27 @@ cublasStatus_t gemm(cublasHandle_t handle, bool flip_a, bool flip_b, int m, int 
   return CUBLAS_STATUS_SUCCESS;
 }
 
+// A stride of 0 gives every product the same operand. The results must not overlap.
+template <class T>
+cublasStatus_t batched(cublasHandle_t handle, cublasOperation_t transa, cublasOperation_t transb,
+                       int m, int n, int k, const T *alpha, const T *A, int lda, long long strideA,
+                       const T *B, int ldb, long long strideB, const T *beta, T *C, int ldc,
+                       long long strideC, int count) {
+  if (count < 1 || strideC < static_cast<long long>(ldc) * n)
+    return CUBLAS_STATUS_INVALID_VALUE;
+  cublasStatus_t status = CUBLAS_STATUS_SUCCESS;
+  for (int i = 0; i < count && status == CUBLAS_STATUS_SUCCESS; i++)
+    status = gemm(handle, transa != CUBLAS_OP_N, transb != CUBLAS_OP_N, m, n, k, alpha,
+                  A + i * strideA, lda, B + i * strideB, ldb, beta, C + i * strideC, ldc);
+  return status;
+}
+
 } // namespace
 
 cublasStatus_t cublasCreate(cublasHandle_t *handle) {
   if (injected("cublasCreate"))
     return CUBLAS_STATUS_ALLOC_FAILED;
-  *handle = new cublasContext{machine().current, nullptr};
+  *handle = new cublasContext{current_device(), nullptr};
   machine().blas_handles++;
   return CUBLAS_STATUS_SUCCESS;
 }
@@ -117,6 +132,26 @@ cublasStatus_t cublasDgemm(cublasHandle_t handle, cublasOperation_t transa,
                            double *C, int ldc) {
   return gemm(handle, transa != CUBLAS_OP_N, transb != CUBLAS_OP_N, m, n, k, alpha, A, lda, B, ldb,
               beta, C, ldc);
+}
+
+cublasStatus_t cublasSgemmStridedBatched(cublasHandle_t handle, cublasOperation_t transa,
+                                         cublasOperation_t transb, int m, int n, int k,
+                                         const float *alpha, const float *A, int lda,
+                                         long long strideA, const float *B, int ldb,
+                                         long long strideB, const float *beta, float *C, int ldc,
+                                         long long strideC, int batchCount) {
+  return batched(handle, transa, transb, m, n, k, alpha, A, lda, strideA, B, ldb, strideB, beta, C,
+                 ldc, strideC, batchCount);
+}
+
+cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t transa,
+                                         cublasOperation_t transb, int m, int n, int k,
+                                         const double *alpha, const double *A, int lda,
+                                         long long strideA, const double *B, int ldb,
+                                         long long strideB, const double *beta, double *C, int ldc,
+                                         long long strideC, int batchCount) {
+  return batched(handle, transa, transb, m, n, k, alpha, A, lda, strideA, B, ldb, strideB, beta, C,
+                 ldc, strideC, batchCount);
 }
 
 // On the right, C = A diag(x).

@@ -2,28 +2,18 @@
 // threads that are furthest behind go first, which brings them together again after a branch.
 #include "executor.hpp"
 
+#include "shared.hpp"
+
 #include <algorithm>
 #include <bit>
 
 namespace simgpu {
 namespace {
 
-constexpr Mask FULL = ~Mask{0};
-constexpr int NOBODY = -1, SEVERAL = -2;
-
 struct Warp {
   std::vector<Lanes> registers;
   std::array<size_t, WARP> position{};
   Mask live = FULL, at_barrier = 0, at_shuffle = 0;
-};
-
-// Who touched a word of shared memory since the last barrier.
-constexpr size_t WORD = 4;
-struct SharedWord {
-  uint32_t value = 0;
-  bool written = false;
-  int writer = NOBODY, reader = NOBODY;
-  uint64_t epoch = 0;
 };
 
 template <class Body> void for_lanes(Mask mask, Body body) {
@@ -45,17 +35,20 @@ uint64_t read_element(const uint8_t *bytes, size_t size) {
 
 class Block {
 public:
-  Block(const Kernel &k, const std::vector<uint8_t> &p, Memory &m, Counts &c)
-      : kernel(k), parameters(p), memory(m), counts(c) {}
+  Block(const Kernel &k, const Launch &l, Memory &m, Counts &c, Profile *p)
+      : kernel(k), launch(l), memory(m), counts(c), profile(p) {}
 
-  void run(unsigned number, unsigned threads) {
-    start(number, threads);
-    for (bool waiting = true; waiting; epoch++) {
-      for (size_t w = 0; w < warps.size(); w++)
-        run_warp(warps[w], static_cast<int>(w * WARP));
+  void run(unsigned number) {
+    start(number, launch.threads);
+    for (bool waiting = true; waiting; shared.pass_barrier()) {
+      for (unsigned w = 0; w < warps.size(); w++)
+        run_warp(warps[w], w);
+      if (profile)
+        profile->pass_barrier(kernel.code[warps[0].position[0] - 1].line);
       waiting = std::ranges::any_of(warps, [](const Warp &w) { return w.live; });
       for (Warp &w : warps) {
-        const auto elsewhere = [&](size_t at) { return at != warps[0].position[0]; };
+        const size_t place = (is_meeting(w) && is_meeting(warps[0]) ? w : warps[0]).position[0];
+        const auto elsewhere = [&](size_t at) { return at != place; };
         if (waiting && (w.at_barrier != FULL || std::ranges::any_of(w.position, elsewhere)))
           fault("divergent barrier in " + kernel.name);
         w.at_barrier = 0;
@@ -65,18 +58,22 @@ public:
 
 private:
   const Kernel &kernel;
-  const std::vector<uint8_t> &parameters;
+  const Launch &launch;
   Memory &memory;
   Counts &counts;
+  Profile *profile;
   std::vector<Warp> warps;
-  std::vector<std::vector<SharedWord>> shared;
-  uint64_t epoch = 1;
+  SharedMemory shared;
+
+  bool is_meeting(const Warp &w) const {
+    return kernel.code[w.position[0] - 1].kind == Kind::meeting;
+  }
 
   void start(unsigned number, unsigned threads) {
     warps.resize(threads / WARP);
-    shared.resize(kernel.shared_sizes.size());
-    for (size_t k = 0; k < shared.size(); k++)
-      shared[k].assign(kernel.shared_sizes[k] / WORD, {});
+    std::vector<size_t> sizes = kernel.shared_sizes;
+    sizes[0] = launch.dynamic_shared;
+    shared.reset(sizes, threads);
     for (size_t w = 0; w < warps.size(); w++) {
       Warp &warp = warps[w];
       warp.position = {}, warp.live = FULL;
@@ -93,7 +90,7 @@ private:
     }
   }
 
-  void run_warp(Warp &w, int first_thread) {
+  void run_warp(Warp &w, unsigned warp) {
     while (const Mask ready = w.live & ~w.at_barrier & ~w.at_shuffle) {
       size_t at = SIZE_MAX, rejoin = SIZE_MAX;
       Mask group = 0;
@@ -102,18 +99,20 @@ private:
         group |= Mask{w.position[lane] == at} << lane;
         rejoin = w.position[lane] > at ? std::min(rejoin, w.position[lane]) : rejoin;
       });
-      run_group(w, first_thread, group, at, rejoin);
+      run_group(w, warp, group, at, rejoin);
     }
     if (w.at_shuffle)
       fault("divergent shuffle in " + kernel.name);
   }
 
   // Runs threads that are at one place until they part, stop, or catch up with others.
-  void run_group(Warp &w, int first_thread, Mask group, size_t at, size_t rejoin) {
+  void run_group(Warp &w, unsigned warp, Mask group, size_t at, size_t rejoin) {
     Lanes *registers = w.registers.data();
     Mask jumping = 0;
     size_t target = 0;
     for (bool together = true; together && at < rejoin; counts.instructions++) {
+      if (profile)
+        profile->count(warp, at);
       const Instruction &in = kernel.code.at(at++);
       for_lanes(w.at_shuffle,
                 [&](unsigned lane) { group |= Mask{w.position[lane] == at - 1} << lane; });
@@ -125,12 +124,20 @@ private:
       if (in.kind == Kind::compute) {
         in.operation(in, registers, active);
       } else if (in.kind == Kind::load || in.kind == Kind::store) {
-        access(in, registers, active, first_thread);
+        access(in, registers, active, warp);
+      } else if (in.kind == Kind::load_matrices) {
+        load_matrices(in, registers, active, warp);
+      } else if (in.kind >= Kind::copy) {
+        copy_asynchronously(in, registers, active, warp);
+      } else if (in.kind == Kind::warp_barrier) {
+        if (active != FULL)
+          fault("part of a warp executes " + in.text);
+        shared.pass_warp_barrier(static_cast<int>(warp));
       } else if (in.kind == Kind::branch && (active == group || !active)) {
         at = active ? in.target : at;
       } else if (in.kind == Kind::branch) {
         jumping = active, target = in.target, together = false;
-      } else if (in.kind == Kind::exit || in.kind == Kind::barrier) {
+      } else if (in.kind == Kind::exit || in.kind == Kind::barrier || in.kind == Kind::meeting) {
         (in.kind == Kind::exit ? w.live : w.at_barrier) ^= active;
         together = false;
       } else if (shuffle(in, registers, active)) {
@@ -167,76 +174,119 @@ private:
     return true;
   }
 
-  void access_shared(const Instruction &in, uint64_t address, uint8_t *bytes, size_t size,
-                     int thread) {
-    const uint64_t array = address / SHARED_RANGE - 1, offset = address % SHARED_RANGE;
-    if (array >= shared.size() || offset + size > shared[array].size() * WORD)
-      fault("shared memory out of bounds: " + in.text);
-    if (size % WORD)
-      fault("only whole words of shared memory are known: " + in.text);
-    for (size_t k = 0; k < size; k += WORD) {
-      SharedWord &b = shared[array][(offset + k) / WORD];
-      if (b.epoch != epoch)
-        b.epoch = epoch, b.writer = b.reader = NOBODY;
-      const auto other = [&](int who) { return who != NOBODY && who != thread; };
-      if (other(b.writer) || (in.kind == Kind::store && other(b.reader)))
-        fault("race on shared memory: " + in.text);
-      if (in.kind == Kind::store)
-        std::memcpy(&b.value, bytes + k, WORD), b.written = true, b.writer = thread;
-      else if (!b.written)
-        fault("read of unwritten shared memory: " + in.text);
-      else
-        std::memcpy(bytes + k, &b.value, WORD), b.reader = other(b.reader) ? SEVERAL : thread;
-    }
-  }
-
-  void move_bytes(const Instruction &in, uint64_t address, uint8_t *bytes, size_t size,
-                  int thread) {
+  static uint64_t aligned(const Instruction &in, uint64_t address, size_t size) {
     if (address & (size - 1))
       fault("misaligned access: " + in.text);
-    if (in.space == Space::shared)
-      access_shared(in, static_cast<uint32_t>(address), bytes, size, thread);
-    else if (in.space == Space::global && in.kind == Kind::store)
+    return address;
+  }
+
+  static Party thread_of(unsigned warp, unsigned lane) {
+    return {static_cast<int>(warp), static_cast<int>(lane)};
+  }
+
+  void move_bytes(const Instruction &in, uint64_t address, uint8_t *bytes, size_t size, Party who) {
+    const bool store = in.kind == Kind::store;
+    const std::vector<uint8_t> &parameters = launch.parameters;
+    if (in.space == Space::shared && store)
+      shared.write(who, address, bytes, size, in.text);
+    else if (in.space == Space::shared)
+      shared.read(who, address, bytes, size, in.text);
+    else if (in.space == Space::global && store)
       std::memcpy(memory.write(address, size, in.text), bytes, size);
     else if (in.space == Space::global)
       std::memcpy(bytes, memory.read(address, size, in.text), size);
-    else if (in.kind == Kind::load && address < parameters.size() &&
-             address + size <= parameters.size())
+    else if (!store && address < parameters.size() && address + size <= parameters.size())
       std::memcpy(bytes, &parameters[address], size);
     else
       fault("bad access to the parameters: " + in.text);
   }
 
-  void access(const Instruction &in, Lanes *registers, Mask active, int first_thread) {
-    const size_t width = in.operands.size(), size = in.element_size;
-    std::array<uint64_t, WARP> sectors{};
+  void count_sectors(const Lanes &addresses) {
+    Lanes sectors;
     auto end = sectors.begin();
+    for (const uint64_t address : addresses)
+      if (address && std::find(sectors.begin(), end, address / SECTOR) == end)
+        *end++ = address / SECTOR;
+    counts.sectors += static_cast<uint64_t>(end - sectors.begin());
+  }
+
+  void access(const Instruction &in, Lanes *registers, Mask active, unsigned warp) {
+    const size_t width = in.operands.size(), size = in.element_size;
+    Lanes addresses{};
     for_lanes(active, [&](unsigned lane) {
-      const uint64_t address = registers[in.address][lane] + static_cast<uint64_t>(in.offset);
+      addresses[lane] = aligned(in, in.address.of(registers, lane), width * size);
       uint8_t bytes[32];
       for (size_t k = 0; k < width && in.kind == Kind::store; k++)
         std::memcpy(bytes + k * size, &registers[in.operands[k]][lane], size);
-      move_bytes(in, address, bytes, width * size, first_thread + static_cast<int>(lane));
+      move_bytes(in, addresses[lane], bytes, width * size, thread_of(warp, lane));
       for (size_t k = 0; k < width && in.kind == Kind::load; k++)
         registers[in.operands[k]][lane] = read_element(bytes + k * size, size);
-      if (in.space == Space::global && in.kind == Kind::load &&
-          std::find(sectors.begin(), end, address / 32) == end)
-        *end++ = address / 32;
     });
-    counts.sectors += static_cast<uint64_t>(end - sectors.begin());
+    if (in.space == Space::global && in.kind == Kind::load)
+      count_sectors(addresses);
+    if (profile && in.space == Space::shared)
+      profile->access_shared(warp, addresses, width * size);
+    if (profile && in.space == Space::global)
+      profile->access_global(warp, addresses, width * size, in.kind == Kind::store, true);
+  }
+
+  // Lane 8 k + i gives the address of row i of matrix k.
+  void load_matrices(const Instruction &in, Lanes *registers, Mask active, unsigned warp) {
+    if (active != FULL)
+      fault("part of a warp executes " + in.text);
+    constexpr size_t ROW = 16;
+    Lanes addresses{};
+    for (unsigned lane = 0; lane < 8 * in.operands.size(); lane++)
+      addresses[lane] = aligned(in, in.address.of(registers, lane), ROW);
+    for (size_t k = 0; k < in.operands.size(); k++) {
+      Lanes matrix;
+      for (size_t i = 0; i < 8; i++) {
+        uint8_t row[ROW];
+        shared.read({static_cast<int>(warp), Party::ALL}, addresses[8 * k + i], row, ROW, in.text);
+        for (size_t pair = 0; pair < 4; pair++)
+          matrix[4 * i + pair] = read_element(row + 4 * pair, 4);
+      }
+      registers[in.operands[k]] = in.transposing ? transposed(matrix) : matrix;
+    }
+    if (profile)
+      profile->access_shared(warp, addresses, ROW);
+  }
+
+  // A copy's operand is how many bytes come from the source. The rest are zeros.
+  void copy_asynchronously(const Instruction &in, Lanes *registers, Mask active, unsigned warp) {
+    Lanes sources{};
+    for_lanes(active, [&](unsigned lane) {
+      const Party who = thread_of(warp, lane);
+      if (in.kind == Kind::commit_copies)
+        return shared.commit_copies(who);
+      const size_t number = static_cast<uint32_t>(registers[in.operands[0]][lane]);
+      if (in.kind == Kind::await_copies)
+        return shared.await_copies(who, number, in.text);
+      if (number > in.element_size)
+        fault("too large a source: " + in.text);
+      uint8_t bytes[16] = {};
+      if (number) {
+        sources[lane] = aligned(in, in.source.of(registers, lane), in.element_size);
+        std::memcpy(bytes, memory.read(sources[lane], number, in.text), number);
+      }
+      shared.begin_copy(who, aligned(in, in.address.of(registers, lane), in.element_size), bytes,
+                        in.element_size, in.text);
+    });
+    count_sectors(sources);
+    if (profile && in.kind == Kind::copy)
+      profile->access_global(warp, sources, in.element_size, false, false);
   }
 };
 
 } // namespace
 
-Counts execute(const Kernel &kernel, unsigned blocks, unsigned threads,
-               const std::vector<uint8_t> &parameters, Memory &memory) {
-  if (threads % WARP)
+Counts execute(const Kernel &kernel, const Launch &launch, Memory &memory, Profile *profile) {
+  if (launch.threads % WARP)
     fault("a block must be whole warps");
   Counts counts;
-  Block block(kernel, parameters, memory, counts);
-  for (unsigned number = 0; number < blocks; number++)
-    block.run(number, threads);
+  Block block(kernel, launch, memory, counts, profile);
+  for (unsigned number = 0; number < launch.blocks; number++)
+    block.run(number);
   return counts;
 }
 

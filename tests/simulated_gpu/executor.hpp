@@ -1,7 +1,7 @@
 #pragma once
 
 #include "memory.hpp"
-#include "program.hpp"
+#include "profile.hpp"
 
 namespace simgpu {
 
@@ -11,7 +11,13 @@ struct Counts {
   uint64_t instructions = 0, shuffles = 0, sectors = 0;
 };
 
-Counts execute(const Kernel &kernel, unsigned blocks, unsigned threads,
-               const std::vector<uint8_t> &parameters, Memory &memory);
+struct Launch {
+  unsigned blocks, threads;
+  size_t dynamic_shared;
+  std::vector<uint8_t> parameters;
+};
+
+// `profile` may be null.
+Counts execute(const Kernel &kernel, const Launch &launch, Memory &memory, Profile *profile);
 
 } // namespace simgpu

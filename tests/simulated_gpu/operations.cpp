@@ -152,6 +152,9 @@ void add_conversions(Table &t) {
   add<uint32_t, uint64_t>(t, "cvt.u32.u64", std::identity());
   add<uint64_t, uint32_t>(t, "cvt.u64.u32", std::identity());
   add<uint64_t, uint64_t>(t, "cvta.to.global.u64", std::identity());
+  add<uint32_t, float, float>(t, "cvt.rn.f16x2.f32", [](float high, float low) {
+    return to_half(high) << 16 | to_half(low);
+  });
   add<uint64_t, uint32_t, uint32_t>(t, "pack",
                                     [](uint64_t low, uint64_t high) { return high << 32 | low; });
   t[{"unpack", 3}] = [](const Instruction &in, Lanes *registers, Mask active) {

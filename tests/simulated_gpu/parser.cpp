@@ -30,14 +30,17 @@ public:
     if (entry == std::string::npos)
       fault("no PTX for " + name + "; was it built with --no-compress?");
     read_header(split(ptx.substr(entry, open - entry), PUNCTUATION));
-    // Shared arrays that several kernels use are declared at the top level.
-    for (size_t at = 0; (at = ptx.find("\n.shared ", at)) != std::string::npos; at++)
-      read_statement(ptx.substr(at, ptx.find(';', at) - at));
+    // The dynamic array, and those that several kernels use, are declared at the top level.
+    kernel.shared_sizes = {0};
+    for (const char *start : {"\n.shared ", "\n.extern .shared "})
+      for (size_t at = 0; (at = ptx.find(start, at)) != std::string::npos; at++)
+        read_statement(ptx.substr(at, ptx.find(';', at) - at));
     size_t close = open + 2;
     for (int depth = 1; depth; close++)
       depth += (ptx.at(close) == '{') - (ptx.at(close) == '}');
     std::istringstream body(ptx.substr(open, close - open));
-    for (std::string line; std::getline(body, line);)
+    line_number = 1 + static_cast<size_t>(std::count(ptx.data(), ptx.data() + open, '\n'));
+    for (std::string line; std::getline(body, line); line_number++)
       for (const std::string &statement : split(line.substr(0, line.find("//")), ";"))
         read_statement(statement);
     for (const auto &[at, label] : branches) {
@@ -50,6 +53,7 @@ public:
 
 private:
   Kernel kernel;
+  size_t line_number = 0;
   std::map<std::string, size_t> labels;
   std::vector<std::pair<size_t, std::string>> branches;
 
@@ -94,9 +98,18 @@ private:
     } else if (w[0] == ".shared" && w.size() == 6 && w[3] == ".b8") {
       kernel.shared_sizes.push_back(std::stoul(w[5]));
       define(w[4], kernel.shared_sizes.size() * SHARED_RANGE);
+    } else if (w[0] == ".extern" && w.size() == 6 && w[1] == ".shared") {
+      define(w[5], SHARED_RANGE);
     } else if (w[0] != ".pragma") {
       fault("unknown directive: " + text);
     }
+  }
+
+  Address read_address(const std::string &word) {
+    const Words terms = split(word, "+");
+    if (terms.size() > 2)
+      fault("unknown address " + word);
+    return {operand(terms[0]), terms.size() > 1 ? std::stoll(terms[1]) : 0};
   }
 
   // ld or st, then .space, perhaps .nc and .v2 or .v4, and .type
@@ -117,11 +130,36 @@ private:
     in.space = spaces.at(parts[1]);
     in.element_size = static_cast<unsigned>(std::stoul(type.substr(1))) / 8;
     const auto address = in.kind == Kind::load ? operands.end() - 1 : operands.begin();
-    const Words terms = split(*address, "+");
-    in.address = operand(terms[0]);
-    in.offset = terms.size() > 1 ? std::stoll(terms[1]) : 0;
+    in.address = read_address(*address);
     operands.erase(address);
-    return terms.size() <= 2 && in.element_size <= 8;
+    return in.element_size <= 8;
+  }
+
+  // The qualifiers come in any order.
+  bool read_matrices(Words parts, Words &operands, Instruction &in) {
+    in.kind = Kind::load_matrices;
+    in.transposing = std::erase(parts, "trans");
+    in.address = read_address(operands.at(operands.size() - 1));
+    operands.pop_back();
+    const Words expected = {"ldmatrix", "sync",   "aligned", "x" + std::to_string(operands.size()),
+                            "m8n8",     "shared", "b16"};
+    return std::ranges::is_permutation(parts, expected);
+  }
+
+  bool read_copy(const std::string &opcode, Words &operands, Instruction &in) {
+    if (opcode == "cp.async.commit_group" || opcode == "cp.async.wait_group") {
+      in.kind = operands.empty() ? Kind::commit_copies : Kind::await_copies;
+      return operands.size() == (opcode == "cp.async.wait_group");
+    }
+    if (opcode.substr(0, opcode.find(".L2::")) != "cp.async.cg.shared.global" ||
+        operands.size() < 3 || operands.size() > 4 || operands[2] != "16")
+      return false;
+    in.kind = Kind::copy;
+    in.address = read_address(operands[0]);
+    in.source = read_address(operands[1]);
+    in.element_size = 16;
+    operands = {operands.back()};
+    return true;
   }
 
   bool decode(std::string opcode, Words &operands, Instruction &in) {
@@ -131,6 +169,10 @@ private:
       parts.insert(parts.begin() + 1, "global");
     if (parts[0] == "ld" || parts[0] == "st")
       return read_access(parts, operands, in);
+    if (parts[0] == "ldmatrix")
+      return read_matrices(parts, operands, in);
+    if (parts[0] == "cp")
+      return read_copy(opcode, operands, in);
     if (opcode == "bra" || opcode == "bra.uni") {
       in.kind = Kind::branch;
       branches.emplace_back(kernel.code.size(), operands.at(0));
@@ -139,6 +181,10 @@ private:
       in.kind = Kind::exit;
     } else if (opcode == "bar.sync" && operands == Words{"0"}) {
       in.kind = Kind::barrier;
+    } else if (opcode == "bar.sync" && operands == Words{"1", std::to_string(kernel.max_threads)}) {
+      in.kind = Kind::meeting;
+    } else if (opcode == "bar.warp.sync" && operands == Words{"-1"}) {
+      in.kind = Kind::warp_barrier;
     } else if ((opcode == "shfl.sync.bfly.b32" || opcode == "shfl.sync.idx.b32") &&
                (operands.size() == 5 || operands.size() == 6)) {
       if (operands.size() == 5) // the predicate is optional
@@ -148,6 +194,7 @@ private:
       if (opcode == "mov.b64" && operands.size() == 3) // the braces come before or after the comma
         opcode = in.text.find('{', in.text.find("mov")) < in.text.find(',') ? "unpack" : "pack";
       in.operation = find_operation(opcode, operands.size());
+      in.operation = in.operation ? in.operation : find_collective(opcode, operands.size());
       return in.operation != nullptr;
     }
     return true;
@@ -163,8 +210,13 @@ private:
       labels[w[0].substr(0, w[0].size() - 1)] = kernel.code.size();
       return;
     }
+    if (w == Words{"cp.async.wait_all"}) {
+      read_statement("cp.async.commit_group");
+      return read_statement("cp.async.wait_group 0");
+    }
     Instruction in;
     in.text = text;
+    in.line = line_number;
     if (w[0][0] == '@') {
       in.negated = w[0][1] == '!';
       in.guard = operand(w[0].substr(in.negated ? 2 : 1));

@@ -9,8 +9,11 @@ namespace simgpu {
 
 static void report_leaks() {
   const Machine &m = machine();
-  if (m.current != setting("SIMGPU_CURRENT", 0))
-    fault("the current device was not restored");
+  if (current_device() != 0)
+    fault("the caller's current device was changed");
+  for (const int device : m.contexts)
+    log_call("context " + std::to_string(device));
+  log_call("most bytes " + std::to_string(m.most_bytes) + " " + std::to_string(m.most_pinned));
   size_t bytes = 0;
   for (const Memory &memory : m.memories)
     bytes += memory.used();
@@ -25,18 +28,34 @@ Machine &machine() {
     auto *m = new Machine;
     for (int device = 0; device < setting("SIMGPU_DEVICES", 1); device++)
       m->memories.emplace_back(device);
-    m->current = static_cast<int>(setting("SIMGPU_CURRENT", 0));
     std::atexit(report_leaks);
     return m;
   }();
   return *the_machine;
 }
 
+int &current_device() {
+  thread_local int device = 0;
+  return device;
+}
+
+cudaError_t &last_error() {
+  thread_local cudaError_t error = cudaSuccess;
+  return error;
+}
+
+Memory &current_memory() {
+  machine().contexts.insert(current_device());
+  return machine().memory(current_device());
+}
+
 bool injected(const char *function) {
   const char *value = std::getenv("SIMGPU_FAIL"),
              *colon = value ? std::strchr(value, ':') : nullptr;
-  return colon && std::string(value, colon) == function &&
-         ++machine().calls == std::strtoll(colon + 1, nullptr, 10);
+  const bool due = colon && std::string(value, colon) == function &&
+                   ++machine().calls == std::strtoll(colon + 1, nullptr, 10);
+  machine().broken |= due && setting("SIMGPU_STICKY", 0);
+  return due;
 }
 
 void log_call(const std::string &line) {
@@ -45,7 +64,7 @@ void log_call(const std::string &line) {
 }
 
 void enqueue(cudaStream_t stream, std::function<void()> work) {
-  if (!machine().streams.count(stream) || stream->device != machine().current)
+  if (!machine().streams.count(stream) || stream->device != current_device())
     fault("a stream that does not exist, or is not the current device's");
   stream->pending.push_back(std::move(work));
 }
@@ -75,8 +94,16 @@ static bool is_pinned(const void *pointer, size_t size) {
 static bool exists(int device) {
   return device >= 0 && static_cast<size_t>(device) < machine().memories.size();
 }
-static int multiprocessors(int device) { return 1 + (setting("SIMGPU_MIXED", 0) ? device : 0); }
-static size_t memory_size() { return static_cast<size_t>(setting("SIMGPU_MEMORY", 8LL << 30)); }
+static int multiprocessors(int device) {
+  return static_cast<int>(setting("SIMGPU_MULTIPROCESSORS", 1) +
+                          setting("SIMGPU_MIXED", 0) * device);
+}
+
+// Odd devices have ECC on, which takes a sixteenth.
+static size_t memory_size(int device) {
+  const auto whole = static_cast<size_t>(setting("SIMGPU_MEMORY", 8LL << 30));
+  return device % 2 ? whole - whole / 16 : whole;
+}
 
 } // namespace simgpu
 
@@ -100,30 +127,36 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp *prop, int device) {
   *prop = {};
   std::snprintf(prop->name, sizeof prop->name, "Simulated GPU (PTX interpreter)");
   prop->major = capability() / 10, prop->minor = capability() % 10;
-  prop->multiProcessorCount = multiprocessors(device), prop->totalGlobalMem = memory_size();
+  prop->multiProcessorCount = multiprocessors(device), prop->totalGlobalMem = memory_size(device);
   return cudaSuccess;
 }
 
 cudaError_t cudaSetDevice(int device) {
   if (!exists(device))
     return record(cudaErrorInvalidDevice);
-  machine().current = device;
+  current_device() = device;
+  machine().contexts.insert(device); // as since CUDA 12
   return cudaSuccess;
 }
 
 cudaError_t cudaGetDevice(int *device) {
-  *device = machine().current;
+  *device = current_device();
   return cudaSuccess;
 }
 
 cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attr, int device) {
-  if (attr != cudaDevAttrMultiProcessorCount)
+  const std::map<cudaDeviceAttr, int> known = {
+      {cudaDevAttrMultiProcessorCount, multiprocessors(device)},
+      {cudaDevAttrMaxSharedMemoryPerBlockOptin, most_shared_memory()},
+      {cudaDevAttrSingleToDoublePrecisionPerfRatio, 64},
+      {cudaDevAttrComputeCapabilityMajor, capability() / 10}};
+  if (!known.contains(attr))
     fault("unknown attribute");
-  *value = multiprocessors(device);
+  *value = known.at(attr);
   return exists(device) ? cudaSuccess : record(cudaErrorInvalidDevice);
 }
 
-cudaError_t cudaGetLastError() { return std::exchange(machine().last_error, cudaSuccess); }
+cudaError_t cudaGetLastError() { return std::exchange(last_error(), cudaSuccess); }
 
 const char *cudaGetErrorName(cudaError_t error) {
   return error == cudaErrorLaunchFailure      ? "cudaErrorLaunchFailure"
@@ -134,17 +167,18 @@ const char *cudaGetErrorName(cudaError_t error) {
 const char *cudaGetErrorString(cudaError_t /*error*/) { return "simulated failure"; }
 
 cudaError_t cudaMemGetInfo(size_t *free, size_t *total) {
-  *total = memory_size();
-  *free = *total - machine().memory(machine().current).used();
+  *total = memory_size(current_device());
+  *free = *total - current_memory().used();
   return cudaSuccess;
 }
 
 cudaError_t cudaMalloc(void **devPtr, size_t size) {
   log_call(__func__);
-  Memory &memory = machine().memory(machine().current);
-  if (injected(__func__) || memory.used() + size > memory_size())
+  Memory &memory = current_memory();
+  if (injected(__func__) || memory.used() + size > memory_size(current_device()))
     return record(cudaErrorMemoryAllocation);
   *devPtr = from_bits<void *>(memory.allocate(size));
+  machine().most_bytes = std::max(machine().most_bytes, memory.used());
   return cudaSuccess;
 }
 
@@ -163,6 +197,10 @@ cudaError_t cudaMallocHost(void **ptr, size_t size) {
     return record(cudaErrorMemoryAllocation);
   *ptr = std::memset(new char[size], 0xFF, size);
   machine().pinned[static_cast<char *>(*ptr)] = size;
+  size_t total = 0;
+  for (const auto &[start, bytes] : machine().pinned)
+    total += bytes;
+  machine().most_pinned = std::max(machine().most_pinned, total);
   return cudaSuccess;
 }
 
@@ -180,7 +218,7 @@ cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpy
                             cudaStream_t stream) {
   if (injected(__func__))
     return record(cudaErrorLaunchFailure);
-  Memory &memory = machine().memory(machine().current);
+  Memory &memory = current_memory();
   if (kind == cudaMemcpyHostToDevice)
     enqueue(stream, [=, &memory] {
       std::memcpy(memory.write(address_of(dst), count, "cudaMemcpyAsync"), src, count);
@@ -197,7 +235,7 @@ cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpy
 }
 
 cudaError_t cudaMemsetAsync(void *devPtr, int value, size_t count, cudaStream_t stream) {
-  Memory &memory = machine().memory(machine().current);
+  Memory &memory = current_memory();
   enqueue(stream, [=, &memory] {
     std::memset(memory.write(address_of(devPtr), count, "cudaMemsetAsync"), value, count);
   });
@@ -207,7 +245,7 @@ cudaError_t cudaMemsetAsync(void *devPtr, int value, size_t count, cudaStream_t 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t *pStream, unsigned int /*flags*/) {
   if (injected(__func__))
     return record(cudaErrorMemoryAllocation);
-  machine().streams.insert(*pStream = new CUstream_st{machine().current, {}});
+  machine().streams.insert(*pStream = new CUstream_st{current_device(), {}});
   return cudaSuccess;
 }
 
@@ -221,6 +259,11 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   drain(stream);
   return cudaSuccess;
+}
+
+cudaError_t cudaDeviceSynchronize() {
+  drain_all();
+  return machine().broken ? record(cudaErrorLaunchFailure) : cudaSuccess;
 }
 
 // A busy stream is never ready at the first look.

@@ -22,11 +22,6 @@ void free_chain(chain *c) {
     pool_free(&c->memory);
 }
 
-double core_seconds(const chain *c, double work) {
-  const size_t width = larger(c->dim, c->given.model->data.width);
-  return work * (2.0 * (double)width + RESIDUAL_OPERATIONS) / c->kind->engine->rate;
-}
-
 double relative_accuracy(const chain *c) {
   const result_settings *asked = c->given.results;
   double widest = 0;

@@ -82,8 +82,14 @@ typedef struct {
   double (*rounding_bias)(const chain *c);
   /* Whether float32's rounding is to be measured. NULL never does. */
   bool (*is_corrected)(const chain *c);
+  /* Whether the options and the model allow half precision. NULL never does. */
+  bool (*may_use_half)(const chain *c);
   /* Hands the kernels' input to a back end. */
   masga_status (*load)(chain *c, const quantities *wanted, backend *device, masga_error *error);
+  /* Compares a GPU with the CPU, both loaded, on each kernel that the chain will use: those in half
+   * precision, or the others. `excess` is their difference, over what rounding may explain. */
+  masga_status (*check)(chain *c, const quantities *wanted, backend *device, backend *cpu,
+                        bool half, double *excess, masga_error *error);
   masga_status (*sample)(chain *c, const quantities *wanted, backend *device,
                          const base_level *base, const sample_request *requests, size_t count,
                          pulse *beat, masga_error *error);
@@ -138,8 +144,11 @@ masga_status make_chain(const chain_kind *kind, const chain_inputs *given, archi
 
 void free_chain(chain *c);
 
-/* A nominal time for this much work on one core. It is counted, so every machine agrees on it. */
-double core_seconds(const chain *c, double work);
+/* A nominal time for this much work on one core, in `dim` dimensions. It is counted, so every
+ * machine agrees on it. */
+static inline double core_seconds(const chain_kind *kind, size_t dim, double work) {
+  return work * (2.0 * (double)dim + RESIDUAL_OPERATIONS) / kind->engine->rate;
+}
 
 /* The most demanding result's tolerance, as a share of its sd. */
 double relative_accuracy(const chain *c);

@@ -82,7 +82,7 @@ typedef struct {
 
 /* Fills `positions` and `forces` with `tiles` tiles, and zeros after them. */
 static masga_status draw_group(polisher *p, size_t tiles, masga_error *error) {
-  force_kernel *const kernel = best_force_kernel(p->plan.precise);
+  force_kernel *const kernel = best_force_kernel(p->plan.precision == IN_DOUBLE);
   bool failed = false;
   memset(p->forces, 0, p->dim * GROUP * sizeof *p->forces);
 #pragma omp parallel for num_threads(p->c->common.given.threads)                                   \
@@ -222,11 +222,12 @@ static masga_status open_polisher(polisher *p, base_level base, masga_error *err
   p->along_scores = pool_allocate(scratch, dim, sizeof *p->along_scores, true);
   if (scratch->failed)
     return out_of_memory(error);
-  base = (base_level){1, (uint32_t)smaller(BATCH_FACTOR * (size_t)base.batch, MAX_BATCH), 1, 0, 1};
+  base = (base_level){
+      1, (uint32_t)smaller(BATCH_FACTOR * (size_t)base.batch, MAX_BATCH), 1, 0, 1, false};
   TRY(prepare_tiles(p->c, &p->c->common.wanted, &base, (int[AXES]){0}, LEVEL_DIFFERENCE, scratch,
                     &p->plan, error));
   p->plan.tag = index_tag(OWN_INDEX, 0);
-  TRY(pack_tile_records(p->c, p->plan.precise, error));
+  TRY(pack_tile_records(p->c, p->plan.precision == IN_DOUBLE, error));
   p->system = p->c->system;
   return MASGA_OK;
 }

@@ -34,7 +34,7 @@ static masga_status pack_rows(warped *c, size_t most_entries, masga_error *error
   const row_table *t = &c->table;
   pool scratch = {0};
   uint32_t *places = POOL_RAW(&scratch, uint32_t, t->count);
-  row_entry *entries = POOL_RAW(&c->common.memory, row_entry, most_entries);
+  row_entry *entries = POOL_NEW(&c->common.memory, row_entry, most_entries);
   row_extent *extents = POOL_RAW(&c->common.memory, row_extent, t->count);
   const bool ready = places && entries && extents;
   for (size_t place = 0, at = 0; ready && place < t->count; place++) {
@@ -47,6 +47,7 @@ static masga_status pack_rows(warped *c, size_t most_entries, masga_error *error
     extents[places[row]].end = pack_row(c, row, extents[places[row]].first, entries);
   pool_free(&scratch);
   c->system.sparse.entries = entries;
+  c->system.sparse.count = most_entries;
   c->system.sparse.extents = extents;
   return ready ? MASGA_OK : out_of_memory(error);
 }

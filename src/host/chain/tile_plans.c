@@ -152,7 +152,7 @@ tile_plan plan_shadow(const warped *c, const quantities *wanted, uint32_t epoch)
                      .whole_shadow = 1,
                      .known_shadow = -1,
                      .shadow_alone = true,
-                     .precise = all_in_float64(&c->common),
+                     .precision = all_in_float64(&c->common) ? IN_DOUBLE : IN_SINGLE,
                      .noise = {1, 0, 1}};
 }
 
@@ -183,7 +183,9 @@ bool plan_tiles(const warped *c, const quantities *wanted, const base_level *bas
                      .forces = wanted->observer.cuts,
                      .whole_shadow = is_base(index) && whole ? -1 : 0,
                      .known_shadow = is_base(index) && !whole ? -1 : 0,
-                     .precise = all_in_float64(common),
+                     .precision = all_in_float64(common) ? IN_DOUBLE
+                                  : base->half           ? IN_HALF
+                                                         : IN_SINGLE,
                      .start = (uint32_t)index[HORIZON] % 2,
                      .start_spread = common->starts_in_posterior ? 1 : START_SPREAD};
   set_flow(ldexp(base->step_size, -index[STEP]), out);
@@ -203,8 +205,11 @@ masga_status prepare_tiles(const warped *c, const quantities *wanted, const base
   out->table = table;
   out->cut_points = wanted->cut_points;
   out->windows = wanted->windows;
-  out->correction = kind == LEVEL_CORRECTION;
-  out->precise |= out->correction;
+  out->correction = is_correction(kind);
+  if (out->correction)
+    out->precision = kind == LEVEL_CORRECTION ? IN_DOUBLE : IN_SINGLE;
+  if (kind == LEVEL_HALF_CORRECTION) /* a shadow reads no row, so it would cancel */
+    out->whole_shadow = out->known_shadow = 0;
   return MASGA_OK;
 }
 

@@ -28,5 +28,15 @@ sample_cost cost_of_plan(const warped *c, const observable_set *o, const tile_pl
 double step_overhead(const warped *c);
 double polish_work(const warped *c, uint32_t width);
 
+/* The engine's. The tensor kernel takes no prior's rows, and no numbers of a family's own. */
+bool may_use_half(const chain *c);
+
+/* Sets the system's `fits_half`, once its float32 records are packed. */
+masga_status judge_half(warped *c, masga_error *error);
+
+/* The engine's `check`. */
+masga_status check_tiles(chain *c, const quantities *wanted, backend *device, backend *cpu,
+                         bool half, double *excess, masga_error *error);
+
 /* Where the pilot begins, unless the options say. */
 base_level fitted_base(const warped *c);

@@ -5,7 +5,8 @@
 static const double LONGEST_STEP = 12;
 
 /* Each kind of level numbers its samples from its own place, which makes them independent. */
-static const uint64_t FIRST_SAMPLE[LEVEL_KINDS] = {0, MAX_SAMPLES / 2, MAX_SAMPLES / 4 * 3};
+static const uint64_t FIRST_SAMPLE[LEVEL_KINDS] = {0, MAX_SAMPLES / 2, MAX_SAMPLES / 4 * 3,
+                                                   MAX_SAMPLES / 8 * 5};
 
 static bool is_corrected(const chain *c) {
   return !all_in_float64(c) && c->given.method->precision == PRECISION_AUTO &&
@@ -22,7 +23,8 @@ static bool describe(const chain *common, const quantities *wanted, const base_l
   tile_plan plan;
   if (!plan_tiles(c, wanted, base, index, &plan))
     return false;
-  *out = (level_facts){cost_of_plan(c, &wanted->observer, &plan), plan.precise, plan.exact};
+  *out = (level_facts){cost_of_plan(c, &wanted->observer, &plan), plan.precision == IN_DOUBLE,
+                       plan.exact};
   return true;
 }
 
@@ -51,6 +53,8 @@ static masga_status load(chain *c, const quantities *wanted, backend *device, ma
   TRY(pack_tile_records((warped *)c, all_in_float64(c), error));
   if (is_corrected(c))
     TRY(pack_tile_records((warped *)c, true, error));
+  if (device->least_wave) /* it is a GPU */
+    TRY(judge_half((warped *)c, error));
   return device->load_tiles(device, &((warped *)c)->system, &wanted->observer, error);
 }
 
@@ -126,6 +130,8 @@ const chain_engine TILE_ENGINE = {.size = sizeof(warped),
                                   .shadow_cost = shadow_cost,
                                   .rounding_bias = rounding_bias,
                                   .is_corrected = is_corrected,
+                                  .may_use_half = may_use_half,
                                   .load = load,
+                                  .check = check_tiles,
                                   .sample = sample,
                                   .observe = observe_warped};

@@ -36,6 +36,7 @@ typedef struct {
   fitted_transport map;
   noise_mixture mixture; /* if the posterior is exactly one */
   tile_system system;
+  bool half_judged;    /* the system's fits_half has been set */
   double sparse_share; /* the time of a sparse row, over that of a dense one */
   ranking ranking;
   uint32_t *order; /* the row of the table that each record holds */

@@ -33,7 +33,7 @@ masga_status add_of_kind(ledger *book, const study *s, const int index[AXES], le
     return MASGA_OK;
   if (kind == LEVEL_SHADOW)
     cost = s->shadow_cost;
-  if (kind == LEVEL_CORRECTION) /* it runs twice, and float64 has half the lanes */
+  if (is_correction(kind)) /* it runs twice, and the higher precision is half as fast */
     cost = (sample_cost){2 * cost.rows, 2 * cost.gradients, 3 * cost.work, cost.block};
   level *l = &book->levels[book->count];
   /* A retired level has left its arrays here. */

@@ -12,6 +12,7 @@ typedef struct {
   uint32_t batch, steps;
   uint32_t epoch; /* counts restarts, each of which draws fresh samples */
   uint32_t span;  /* further steps over which f is averaged; 0 if only the end point counts */
+  bool half;      /* the differences are in half precision, as common/half.h defines it */
 } base_level;
 
 /* Of one sample. All are counted, never timed, so that a seed fixes the run. */
@@ -21,13 +22,18 @@ typedef struct {
   uint32_t block; /* samples come in whole blocks */
 } sample_cost;
 
-/* The sum has the differences, and two kinds of correction. */
+/* The sum has the differences, and three kinds of correction. */
 typedef enum {
   LEVEL_DIFFERENCE,
   LEVEL_CORRECTION, /* the difference at its index in float64, less the same in float32 */
   LEVEL_SHADOW,     /* at the base: f of the shadow, less f of a part of it whose law is known */
+  LEVEL_HALF_CORRECTION, /* the difference in float32, less the same in half precision */
   LEVEL_KINDS
 } level_kind;
+
+static inline bool is_correction(level_kind kind) {
+  return kind == LEVEL_CORRECTION || kind == LEVEL_HALF_CORRECTION;
+}
 
 /* The factors by which theory says that a difference falls from one level to the next. */
 typedef struct {

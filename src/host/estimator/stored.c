@@ -13,6 +13,8 @@ static void transfer_header(archive *a, const study *s, ledger *book) {
   base->epoch = (uint32_t)archive_count(a, "base.epoch", base->epoch, MAX_EPOCH);
   if (s->first_base.span)
     base->span = (uint32_t)archive_count(a, "base.span", base->span, UINT32_MAX);
+  if (a->reading ? archive_length(a, "base.half") : base->half)
+    archive_flag(a, "base.half", &base->half);
   archive_doubles(a, "base.step_size", &base->step_size, 1);
   book->phase = (run_phase)archive_count(a, "phase", book->phase,
                                          s->unbiased ? PHASE_RANDOMISED : PHASE_MAIN);
@@ -25,6 +27,7 @@ static void transfer_header(archive *a, const study *s, ledger *book) {
   book->slow_axes = (uint32_t)archive_count(a, "slow_axes", book->slow_axes, (1 << AXES) - 1);
   archive_doubles(a, "retired.rows", &book->retired_rows, 1);
   archive_doubles(a, "retired.gradients", &book->retired_gradients, 1);
+  a->damaged |= base->half && !s->may_use_half;
   a->damaged |= !base->batch || !base->steps || !(base->step_size > 0);
 }
 
@@ -44,6 +47,7 @@ static masga_status restore_level(archive *a, const study *s, ledger *book,
     index[axis] = (int)(stored[axis] & MAX_LEVEL);
   }
   a->damaged |= kind == LEVEL_SHADOW && !(s->shadow_cost.block && is_base(index));
+  a->damaged |= kind == LEVEL_HALF_CORRECTION && !book->base.half;
   level *l = NULL;
   if (!a->damaged)
     TRY(add_of_kind(book, s, index, kind, &l, error));

@@ -7,6 +7,7 @@
 
 #include "base/error.h"
 #include "base/pool.h"
+#include "common/costs.h"
 #include "estimator/goal.h"
 #include "estimator/sampler.h"
 
@@ -35,7 +36,9 @@ typedef struct {
   expected_rates rates, exact_rates; /* the second where the base uses every row */
   uint32_t tile;                     /* of a tiled study: the samples that share their rows */
   sample_cost shadow_cost;           /* of the shadow's level; all zero if there is none */
+  bool may_use_half;                 /* some back end could, so a checkpoint may have */
   bool corrected;                    /* for float32 */
+  device_costs device;               /* of the back end that takes the next round */
   bool summed[AXES];                 /* the estimator refines this axis, and controls its bias */
   bool tunable[AXES];                /* the pilot may refine the base along it */
   uint32_t rows; /* a batch this large is the exact gradient; 0 if there is none */

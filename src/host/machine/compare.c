@@ -2,33 +2,6 @@
 
 #include "common/random.h"
 
-static double relative_difference(const double *a, const double *b, size_t count, size_t stride,
-                                  double least) {
-  double worst = 0, largest = least;
-  for (size_t i = 0; i < count * stride; i += stride) {
-    if (!isfinite(a[i] - b[i]))
-      return NAN;
-    worst = fmax(worst, fabs(a[i] - b[i]));
-    largest = fmax(largest, fabs(b[i]));
-  }
-  return worst > 0 ? worst / largest : 0;
-}
-
-/* Moments of a difference are compared on the scale of the chains, to the right power. */
-static double compare_moments(const moments *a, const moments *b, size_t count) {
-  double size = 0, worst = 0;
-  for (size_t k = 0; k < count; k++)
-    size = fmax(size, fabs(b[k].fine_mean) + sqrt(b[k].fine_m2));
-  static const int powers[] = {0, 1, 2, 3, 4, 2, 4, 6, 8, 3, 1, 2, 2, 4, 3};
-  enum { FIELDS = sizeof powers / sizeof *powers };
-  for (size_t field = 0; field < FIELDS && !isnan(worst); field++) {
-    const double gap = relative_difference(&a->count + field, &b->count + field, count, FIELDS,
-                                           pow(2 * size, powers[field]));
-    worst = worse(worst, gap);
-  }
-  return worst;
-}
-
 static masga_status run_both(pool *scratch, masga_problem *p, backend *const both[2],
                              const path_plan *path, uint64_t first, size_t count, double *worst,
                              masga_error *error) {
@@ -88,8 +61,7 @@ static void store_position(void *context, uint64_t sample, uint32_t observation,
 
 /* The shadow's level follows the indices, if the chain has one. */
 static size_t count_levels(const masga_problem *p, const tile_trial *t) {
-  return t->index_count +
-         (t->precision != AS_CORRECTION && needs_shadow_level(warped_of(p), &p->chain->wanted));
+  return t->index_count + (!t->correction && needs_shadow_level(warped_of(p), &p->chain->wanted));
 }
 
 static masga_status sample_trial(pool *scratch, masga_problem *p, backend *device,
@@ -122,42 +94,20 @@ static masga_status sample_trial(pool *scratch, masga_problem *p, backend *devic
     if (!plan_tiles(warped_of(p), &p->chain->wanted, &t->base, index, &s->plan))
       return FAIL(error, MASGA_ERROR_USAGE, "an index is past the limits");
     TRY(prepare_tiles(warped_of(p), &p->chain->wanted, &t->base, index,
-                      shadow                          ? LEVEL_SHADOW
-                      : t->precision == AS_CORRECTION ? LEVEL_CORRECTION
-                                                      : LEVEL_DIFFERENCE,
-                      scratch, &s->plan, error));
-    s->plan.precise = t->precision != IN_SINGLE;
+                      shadow ? LEVEL_SHADOW : LEVEL_DIFFERENCE, scratch, &s->plan, error));
+    s->plan.precision = t->precision;
+    s->plan.correction = t->correction;
+    s->plan.blocks = t->blocks;
   }
   TRY(p->chain->kind->engine->load(p->chain, &p->chain->wanted, device, error));
   return device->sample_tiles(device, out->requests, levels, &(pulse){0}, error);
 }
 
-/* A cut's density jumps at its point, so rounding may put one sample on the other side. Returns the
- * second greatest difference. */
-static double compare_densities(const difference *a, const difference *b, double size) {
-  double most = 0, next = 0;
-  for (size_t lane = 0; lane < TILE; lane++) {
-    const double gap = fabs(a[lane].second - b[lane].second);
-    next = worse(next, most < gap ? most : gap);
-    most = fmax(most, gap);
-    size = fmax(size, fabs(b[lane].second));
-  }
-  return next / size;
-}
-
-/* Each observable is compared on the scale of its chains: its sd, or more in a heavy tail. */
 static double compare_samples(const quantities *q, const tile_results both[2], size_t tiles) {
   double worst = 0;
   for (size_t at = 0; at < tiles * q->observer.count; at++) {
     const difference *a = both[0].samples + at * TILE, *b = both[1].samples + at * TILE;
-    double size = 2 * q->rough_sd[at % q->observer.count];
-    for (size_t lane = 0; lane < TILE; lane++)
-      size = fmax(size, fabs(b[lane].fine));
-    worst = worse(worst, relative_difference(&a->first, &b->first, TILE, 3, size));
-    worst = worse(worst, q->list[at % q->observer.count].kind == OBSERVE_CUT
-                             ? compare_densities(a, b, size)
-                             : relative_difference(&a->second, &b->second, TILE, 3, size * size));
-    worst = worse(worst, relative_difference(&a->fine, &b->fine, TILE, 3, size));
+    worst = worse(worst, compare_tile(q, at % q->observer.count, a, b, 0));
     /* The moments must be those of the samples. */
     const moments own = block_moments(a, TILE, 1);
     worst = worse(worst, compare_moments(&both[0].blocks[at], &own, 1));

@@ -6,8 +6,12 @@
 #include <stdio.h>
 #include <sys/utsname.h>
 
+/* A trial with the first of these has rows for cuBLAS and for several slices. One with the second
+ * is mostly zeros. */
+enum { SLICED_ROWS = 330, SPARSE_ROWS = 200 };
+
 /* Between them: every model, chain and prior, both ways of sampling, and each way in which the
- * kernels spread a sample over lanes. */
+ * kernels spread a sample over lanes and blocks. */
 static const trial TRIALS[] = {
     {40, 2, "model=mixture"},
     {40, 3, "model=mixture chain=folded prior=mixture quantity=sd,norm"},
@@ -24,6 +28,8 @@ static const trial TRIALS[] = {
     {90, 11, "chain=warped model=probit prior=mixture"},
     {40, 20, "chain=warped model=linear noise-sd=2 quantity=sd,norm2"},
     {40, 70, "chain=warped model=logistic quantity=mean"},
+    {SLICED_ROWS, 130, "chain=warped model=probit prior-for=x1=student:7,0,1 quantity=mean"},
+    {SPARSE_ROWS, 130, "chain=warped model=logistic quantity=mean"},
     {40, 3, "chain=warped model=gaussian prior-for=x1=student:7,0,1 quantity=sd,positive"},
     {40, 5, "chain=warped model=negbin"},
     {40, 32, "chain=warped model=negbin prior-for=shape=student:7,0,5 quantity=mean"},
@@ -41,7 +47,7 @@ static masga_status worst_path(masga_problem *p, bool precise, double *worst, ma
     const bool closing = k + 1 == INDEX_COUNT;
     /* A batch large enough to be shared among lanes, where the data allow one. */
     const uint32_t batch = closing ? rows / 2 + 1 : k <= 1 && rows > 256 ? 130 : 3;
-    const base_level base = {langevin_of(p)->step_size / 64, batch, closing ? 1 : 2, 0, 0};
+    const base_level base = {langevin_of(p)->step_size / 64, batch, closing ? 1 : 2, 0, 0, false};
     path_plan path;
     plan_path(langevin_of(p), &base,
               (int[AXES]){INDICES[k][BATCH] + closing, INDICES[k][STEP], INDICES[k][HORIZON]},
@@ -56,26 +62,51 @@ static masga_status worst_path(masga_problem *p, bool precise, double *worst, ma
   return MASGA_OK;
 }
 
-/* All the shapes go in one call, so they share launches. The second call has the closing level. */
-static masga_status worst_tile(masga_problem *p, bool precise, double *worst, masga_error *error) {
-  static const int closing[][AXES] = {{1, 0, 0}};
-  const uint32_t rows = p->chain->rows;
-  const bool has_batch = rows > 16;
-  tile_trial t = {{.step_size = 0.25, .batch = 8, .steps = 1, .span = 2},
-                  INDICES,
-                  has_batch ? INDEX_COUNT - 1 : 1,
-                  3ULL << 27,
-                  1,
-                  precise ? IN_DOUBLE : IN_SINGLE};
-  TRY(compare_tiles(p, &t, worst, error));
-  t.base = (base_level){.step_size = 0.25, .batch = rows / 2 + 1, .steps = 1, .span = 1};
-  t.indices = closing;
-  t.index_count = 1;
-  double gap = 0;
-  if (has_batch)
-    TRY(compare_tiles(p, &t, &gap, error));
+static masga_status worsen_tiles(masga_problem *p, const tile_trial *t, double *worst,
+                                 masga_error *error) {
+  double gap = NAN;
+  TRY(compare_tiles(p, t, &gap, error));
   *worst = worse(*worst, gap);
   return MASGA_OK;
+}
+
+/* All the shapes go in one call, so they share launches. The second call has the closing level,
+ * with its chains spread; and the third a correction. */
+static masga_status worst_tile(masga_problem *p, tile_precision precision, double worst[PRECISIONS],
+                               masga_error *error) {
+  const uint32_t rows = p->chain->rows;
+  const bool has_batch = rows > 16, wide = p->dim > 128;
+  tile_trial t = {.base = {.step_size = 0.25, .batch = 8, .steps = 1, .span = 2},
+                  .indices = INDICES,
+                  .index_count = has_batch && !wide ? INDEX_COUNT - 1 : 1,
+                  .first = 3ULL << 27,
+                  .tiles = 1,
+                  .precision = precision,
+                  .blocks = USUAL_BLOCKS};
+  TRY(worsen_tiles(p, &t, &worst[precision], error));
+  t.base = (base_level){.step_size = 0.25, .batch = rows / 2 + 1, .steps = 1, .span = 1};
+  t.indices = INDICES + has_batch;
+  t.index_count = 1;
+  t.blocks = SPREAD_BLOCKS;
+  TRY(worsen_tiles(p, &t, &worst[precision], error));
+  t.indices = INDICES;
+  t.correction = true;
+  return precision == IN_DOUBLE ? worsen_tiles(p, &t, &worst[IN_SINGLE], error) : MASGA_OK;
+}
+
+static masga_status compare_trial(masga_problem *p, double worst[PRECISIONS], double *products,
+                                  masga_error *error) {
+  const bool tiled = p->chain->kind->engine->tile;
+  bool half = false;
+  if (tiled && p->dim % 2)
+    TRY(polish_at_random(p, error));
+  if (tiled)
+    TRY(takes_half(p, &half, error));
+  for (tile_precision precision = half ? IN_HALF : IN_SINGLE; precision < PRECISIONS; precision++)
+    TRY(tiled ? worst_tile(p, precision, worst, error)
+              : worst_path(p, precision == IN_DOUBLE, &worst[precision], error));
+  /* The reference is given the back end's own fit, so an error there would not show above. */
+  return p->model.kind.family ? compare_products(p, products, error) : MASGA_OK;
 }
 
 static void run_trial(const trial *t, const char *device, const masga_options *options,
@@ -84,21 +115,19 @@ static void run_trial(const trial *t, const char *device, const masga_options *o
   masga_problem *p = NULL;
   char settings[256];
   snprintf(settings, sizeof settings, "%s backend=%s", t->settings, device);
-  masga_status status = make_trial(&(trial){t->rows, t->dim, settings}, options, &p, &error);
-  if (status == MASGA_OK && p->chain->kind == &WARPED_CHAIN && p->dim % 2)
-    status = polish_at_random(p, &error);
-  double worst[2] = {NAN, NAN}, products = 0;
-  for (int precise = 0; precise < 2 && status == MASGA_OK; precise++)
-    status = (p->chain->kind->engine->tile ? worst_tile : worst_path)(p, precise, &worst[precise],
-                                                                      &error);
-  /* The reference is given the back end's own fit, so an error there would not show above. */
-  if (status == MASGA_OK && p->model.kind.family)
-    status = compare_products(p, &products, &error);
-  const bool agreed = worst[0] <= agreement_tolerance(false) &&
-                      worse(worst[1], products) <= agreement_tolerance(true);
+  masga_status status =
+      make_edited_trial(&(trial){t->rows, t->dim, settings}, options,
+                        t->rows == SPARSE_ROWS ? make_mostly_zero : NULL, &p, &error);
+  double worst[PRECISIONS] = {0}, products = 0;
   if (status == MASGA_OK)
-    text_printf(out, "%-6s %4u %10.1e %10.1e %10.1e  %s\n", agreed ? "ok" : "WRONG", p->chain->dim,
-                worst[0], worst[1], products, t->settings);
+    status = compare_trial(p, worst, &products, &error);
+  bool agreed = products <= agreement_tolerance(IN_DOUBLE);
+  for (tile_precision precision = 0; precision < PRECISIONS; precision++)
+    agreed &= worst[precision] <= agreement_tolerance(precision);
+  if (status == MASGA_OK)
+    text_printf(out, "%-6s %4u %10.1e %10.1e %10.1e %10.1e  %s%s\n", agreed ? "ok" : "WRONG",
+                p->chain->dim, worst[IN_HALF], worst[IN_SINGLE], worst[IN_DOUBLE], products,
+                t->settings, t->rows == SPARSE_ROWS ? ", sparse" : "");
   else
     text_printf(out, "FAILED %s: %s\n", t->settings, error.message);
   *passed &= agreed && status == MASGA_OK;
@@ -126,9 +155,10 @@ masga_status masga_selftest(const masga_options *options, int *passed, char **ou
   const char *name = device->name;
   device->close(device);
   text_printf(&report,
-              "Greatest relative difference from the reference, over %d shapes of sample:\n%-6s "
-              "%4s %10s %10s %10s  problem\n",
-              INDEX_COUNT, "", "d", "single", "double", "fit");
+              "Greatest relative difference from the reference, over %d shapes of sample; 0 if "
+              "unused:\n%-6s "
+              "%4s %10s %10s %10s %10s  problem\n",
+              INDEX_COUNT, "", "d", "half", "single", "double", "fit");
   bool all = true, stopped = false;
   for (size_t k = 0; k < sizeof TRIALS / sizeof *TRIALS && !(stopped = caller_cancelled(options));
        k++)

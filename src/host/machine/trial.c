@@ -1,6 +1,7 @@
 #include "machine/trial.h"
 
 #include "common/random.h"
+#include "run/backends.h"
 
 #include <stdio.h>
 
@@ -71,6 +72,8 @@ masga_status make_edited_trial(const trial *t, const masga_options *options,
   if (status == MASGA_OK)
     status = choose_chain(p, "levels", NULL, error);
   if (status == MASGA_OK)
+    p->unchecked = true;
+  if (status == MASGA_OK)
     status = prepare_chain(p, NULL, &(pulse){0}, error);
   if (status == MASGA_OK)
     *out = p;
@@ -90,4 +93,18 @@ masga_status polish_at_random(masga_problem *p, masga_error *error) {
     numbers[k] = 0.2 * (uniform_from_word(mix_bits(k + 1)) - 0.5);
   set_polish(&c->common.memory, &c->system.map, width, numbers);
   return c->common.memory.failed ? out_of_memory(error) : MASGA_OK;
+}
+
+void make_mostly_zero(masga_data *table) {
+  for (size_t j = 2; j + 1 < table->column_count; j++)
+    for (size_t i = 0; i < table->rows; i++)
+      table->columns[j].cells[i] *= (i + j) % 61 < i % 3;
+}
+
+masga_status takes_half(masga_problem *p, bool *out, masga_error *error) {
+  TRY(pack_tile_records(warped_of(p), false, error));
+  TRY(judge_half(warped_of(p), error));
+  TRY(load_chain(p, &p->chain->wanted, error));
+  *out = warped_of(p)->system.fits_half && (!p->device->await || p->device->costs.half_share);
+  return MASGA_OK;
 }

@@ -15,6 +15,9 @@ typedef struct {
 masga_status make_edited_trial(const trial *t, const masga_options *options,
                                void (*edit)(masga_data *), masga_problem **out, masga_error *error);
 
+/* An edit: the first two columns stay, and the others become mostly zero. */
+void make_mostly_zero(masga_data *table);
+
 static inline masga_status make_trial(const trial *t, const masga_options *options,
                                       masga_problem **out, masga_error *error) {
   return make_edited_trial(t, options, NULL, out, error);
@@ -26,6 +29,9 @@ static inline langevin *langevin_of(const masga_problem *p) { return (langevin *
 /* The table alone. `walls` makes some predictors rare indicators. Free it even after a failure. */
 masga_status make_trial_table(const trial *t, bool target, bool walls, masga_data **table,
                               masga_error *error);
+
+/* Whether the problem's back end can sample its warped chain in half precision. */
+masga_status takes_half(masga_problem *p, bool *out, masga_error *error);
 
 /* Gives a warped chain a polish that no fit would choose, for the kernels to be compared on. */
 masga_status polish_at_random(masga_problem *p, masga_error *error);

@@ -55,3 +55,7 @@ bool plan_path(const langevin *c, const base_level *base, const int index[AXES],
 
 /* Makes the records of one precision, unless they are there already. */
 masga_status pack_records(langevin *c, bool precise, masga_error *error);
+
+/* The engine's `check`. */
+masga_status check_paths(chain *c, const quantities *wanted, backend *device, backend *cpu,
+                         bool half, double *excess, masga_error *error);

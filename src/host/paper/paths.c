@@ -169,5 +169,6 @@ const chain_engine LANGEVIN_ENGINE = {.size = sizeof(langevin),
                                       .describe = describe,
                                       .rounding_bias = rounding_bias,
                                       .load = load,
+                                      .check = check_paths,
                                       .sample = sample,
                                       .end_points = end_points};

@@ -23,14 +23,14 @@ static json_t *level_object(const level_summary *l) {
                    "rows_drawn", count(l->samples * l->cost), "seconds", number_or_null(l->seconds),
                    "fine_mean", number_or_null(l->fine_mean), "fine_variance",
                    number_or_null(l->fine_variance), "check", number_or_null(l->check), "precision",
-                   l->precise ? "double" : "single");
+                   l->precision);
 }
 
 static json_t *correction_object(const level_summary *l) {
-  return json_pack("{s[iii] so so so so so}", "index", l->index[0], l->index[1], l->index[2],
+  return json_pack("{s[iii] so so so so so ss}", "index", l->index[0], l->index[1], l->index[2],
                    "samples", count(l->samples), "mean", number_or_null(l->mean), "variance",
                    number_or_null(l->variance), "rows_drawn", count(l->samples * l->cost),
-                   "row_gradients", count(l->samples * l->gradients));
+                   "row_gradients", count(l->samples * l->gradients), "precision", l->precision);
 }
 
 static json_t *by_axis(const double x[3]) { return json_pack("[fff]", x[0], x[1], x[2]); }

@@ -22,7 +22,8 @@ typedef struct {
   double cost;      /* rows drawn for one sample */
   double gradients; /* and row gradients */
   double seconds;
-  bool precise, exact;
+  const char *precision;
+  bool exact;
 } level_summary;
 
 /* Along an axis the mean falls like 2^(-alpha l), the variance like 2^(-beta l), and the cost grows

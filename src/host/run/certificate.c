@@ -1,7 +1,8 @@
 /* What a converged run shows of how its worst error bar came about. */
 #include "run/summary.h"
 
-static const char *const KIND_NAMES[LEVEL_KINDS] = {"difference", "correction", "shadow"};
+static const char *const KIND_NAMES[LEVEL_KINDS] = {"difference", "correction", "shadow",
+                                                    "half correction"};
 
 /* The result whose RMSE is the largest share of its tolerance. */
 static size_t worst_result(const stage *t, const assessment *a) {

@@ -123,34 +123,35 @@ masga_status describe_study(const masga_problem *p, stage *t, masga_error *error
   t->book.windows = pool_copy(&t->memory, t->wanted->windows, observer->windows, sizeof(window));
   if (t->memory.failed)
     return out_of_memory(error);
-  t->plan = (study){.kind = kind->engine->study,
-                    .goals = goals,
-                    .goal_count = list_goals(p, t, goals),
-                    .observables = t->wanted->observer.count,
-                    .watched = t->wanted->parameters,
-                    .watched_names = p->names,
-                    .rows = p->chain->rows,
-                    .loosest_coupling = kind->loosest_coupling,
-                    .rates = kind->rates,
-                    .exact_rates = kind->exact_rates ? *kind->exact_rates : kind->rates,
-                    .tile = kind->engine->tile,
-                    .shadow_cost = kind->engine->shadow_cost
-                                       ? kind->engine->shadow_cost(p->chain, t->wanted)
-                                       : (sample_cost){0},
-                    .corrected = kind->engine->is_corrected && kind->engine->is_corrected(p->chain),
-                    .rounding = kind->engine->rounding_bias(p->chain),
-                    .light_tails = !p->model.diffusion && !leading_count(&p->model) &&
-                                   !count_laws(&p->model.prior, PRIOR_STUDENT),
-                    .square = o->method.index_set == INDEX_SET_SQUARE,
-                    .unbiased = o->method.estimator == METHOD_UNBIASED,
-                    .several_modes = p->chain->several_modes,
-                    .unweighable = p->chain->unweighable && !o->method.steps,
-                    .noisy_means = o->method.estimator == METHOD_MIMC,
-                    .fit_rounding = p->chain->fit_rounding,
-                    .time_limited = o->max_time > 0,
-                    .seed = o->method.seed,
-                    .cost = count_cost,
-                    .sampler = t};
+  t->plan = (study){
+      .kind = kind->engine->study,
+      .goals = goals,
+      .goal_count = list_goals(p, t, goals),
+      .observables = t->wanted->observer.count,
+      .watched = t->wanted->parameters,
+      .watched_names = p->names,
+      .rows = p->chain->rows,
+      .loosest_coupling = kind->loosest_coupling,
+      .rates = kind->rates,
+      .exact_rates = kind->exact_rates ? *kind->exact_rates : kind->rates,
+      .tile = kind->engine->tile,
+      .shadow_cost = kind->engine->shadow_cost ? kind->engine->shadow_cost(p->chain, t->wanted)
+                                               : (sample_cost){0},
+      .may_use_half = kind->engine->may_use_half && kind->engine->may_use_half(p->chain),
+      .corrected = kind->engine->is_corrected && kind->engine->is_corrected(p->chain),
+      .rounding = kind->engine->rounding_bias(p->chain),
+      .light_tails = !p->model.diffusion && !leading_count(&p->model) &&
+                     !count_laws(&p->model.prior, PRIOR_STUDENT),
+      .square = o->method.index_set == INDEX_SET_SQUARE,
+      .unbiased = o->method.estimator == METHOD_UNBIASED,
+      .several_modes = p->chain->several_modes,
+      .unweighable = p->chain->unweighable && !o->method.steps,
+      .noisy_means = o->method.estimator == METHOD_MIMC,
+      .fit_rounding = p->chain->fit_rounding,
+      .time_limited = o->max_time > 0,
+      .seed = o->method.seed,
+      .cost = count_cost,
+      .sampler = t};
   TRY(kind->engine->first_base(p->chain, &t->plan.first_base, error));
   choose_axes(o, t);
   t->book.base = t->plan.first_base;

@@ -1,4 +1,5 @@
 /* masga_estimate: the driver decides, waves sample, and the checkpoint follows. */
+#include "run/backends.h"
 #include "run/checkpoint.h"
 #include "run/passes.h"
 #include "run/summary.h"
@@ -27,6 +28,7 @@ static masga_status drive(session *s, stage *t, saver *file, verdict *v, masga_e
   *v = (verdict){VERDICT_CONTINUE, 0, ""};
   while (v->kind == VERDICT_CONTINUE && s->stopped == RUNNING) {
     if (work_pending(&t->book) == 0) {
+      t->plan.device = planning_costs(s->problem);
       TRY(decide(&t->plan, &t->book, v, error));
       s->planned_work = v->planned_work;
       continue;

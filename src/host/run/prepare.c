@@ -37,9 +37,10 @@ masga_status prepare_chain(masga_problem *p, archive *stored, pulse *beat, masga
   const chain_inputs given = {
       &p->model,      &o->method, &o->results, p->names,
       &p->first_rows, p->start,   threads,     o->backend == BACKEND_REFERENCE};
-  TRY(check_proper(&p->model, given.threads, beat, error));
   close_gpu(p);
   p->gpu_tried = false;
+  open_gpu_early(p, kind);
+  TRY(check_proper(&p->model, given.threads, beat, error));
   free_chain(p->chain);
   masga_status status = make_chain(kind, &given, stored, p->device, beat, &p->chain, error);
   const bool whole = !stored || !stored->damaged;

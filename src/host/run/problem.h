@@ -24,7 +24,8 @@ struct masga_problem {
   /* --backend auto starts on the CPU, which waits here while the GPU is in use, and the other way
    * round. The GPU is tried once. */
   backend *other_device;
-  bool on_gpu, gpu_tried;
+  bool on_gpu, gpu_tried, gpu_loaded;
+  bool unchecked; /* the self-test compares its GPU more closely, and reports every difference */
   notes warnings;
   double read_seconds;
 

@@ -36,6 +36,13 @@ static double telescoping_check(const ledger *book, const level *l, uint32_t num
   return error > 0 ? fabs(gap) / (3 * error) : 0;
 }
 
+/* Of a correction, it is the higher of the two. */
+static const char *name_precision(const base_level *base, level_kind kind, bool precise) {
+  if (precise || kind == LEVEL_CORRECTION)
+    return "double";
+  return base->half && kind == LEVEL_DIFFERENCE ? "half" : "single";
+}
+
 /* `totals` is scratch. The first goal is read as if the level's finest chain were all there is. */
 static level_summary summarise_level(const session *s, const level *l, total *totals) {
   for (size_t k = 0; k < s->main.plan.observables; k++) {
@@ -66,7 +73,7 @@ static level_summary summarise_level(const session *s, const level *l, total *to
       .check = telescoping_check(&s->main.book, l, fine.form.observable),
       .cost = l->cost.rows,
       .seconds = l->seconds,
-      .precise = facts.precise,
+      .precision = name_precision(&s->main.book.base, l->kind, facts.precise),
       .exact = facts.exact,
       .gradients = l->cost.gradients};
 }
@@ -196,8 +203,7 @@ static masga_result *summarise(const session *s) {
   for (size_t i = 0; !memory->failed && i < s->main.book.count; i++)
     if (samples_taken(&s->main.book.levels[i]) && s->main.book.levels[i].kind == LEVEL_SHADOW)
       r->shadow = summarise_level(s, &s->main.book.levels[i], totals);
-    else if (samples_taken(&s->main.book.levels[i]) &&
-             s->main.book.levels[i].kind == LEVEL_CORRECTION)
+    else if (samples_taken(&s->main.book.levels[i]) && is_correction(s->main.book.levels[i].kind))
       r->corrections[r->correction_count++] = summarise_level(s, &s->main.book.levels[i], totals);
     else if (samples_taken(&s->main.book.levels[i]))
       r->levels[r->level_count++] = summarise_level(s, &s->main.book.levels[i], totals);

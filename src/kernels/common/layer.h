@@ -20,6 +20,9 @@
 /* The samples of a tile draw the same rows, and each has its own Brownian path. */
 enum { TILE = 32 };
 
+/* On a GPU, a block of so many threads has some or all of a tile's samples. */
+enum { TILE_THREADS = 256 };
+
 typedef struct {
   uint32_t dim;   /* of the chain */
   uint32_t width; /* the fit's choice of how many coordinates matter most to the layer, the first */
@@ -27,10 +30,18 @@ typedef struct {
 } layer;
 
 #ifdef __CUDACC__
-enum { POINT_STRIDE = TILE, SHARERS = 4 };
-SHARED uint32_t first_own(void) { return threadIdx.x / TILE; }
+#ifndef BLOCK_SAMPLES
+#define BLOCK_SAMPLES TILE
+#endif
+#ifndef POINT_SAMPLES /* that lie side by side in a point's array */
+#define POINT_SAMPLES TILE
+#endif
+enum { POINT_STRIDE = POINT_SAMPLES, SHARERS = TILE_THREADS / BLOCK_SAMPLES };
+SHARED uint32_t first_own(void) { return threadIdx.x / BLOCK_SAMPLES; }
 SHARED void wait_for_others(void) { __syncthreads(); }
+typedef uint32_t point_index;
 #else
+typedef size_t point_index;
 #ifdef VECTOR_BYTES
 enum { POINT_STRIDE = TILE / LANES, SHARERS = 1 };
 #else
@@ -40,5 +51,5 @@ SHARED uint32_t first_own(void) { return 0; }
 SHARED void wait_for_others(void) {}
 #endif
 
-#define AT(point, j) ((point)[(size_t)(j)*POINT_STRIDE])
+#define AT(point, j) ((point)[(point_index)(j)*POINT_STRIDE])
 #define EACH_OWN(j, count) for (uint32_t j = first_own(); (j) < (count); (j) += SHARERS)

@@ -37,7 +37,8 @@ SHARED real look_up_16(const scalar *table, table_index i) { return table[i]; }
 SHARED real real_log(real x) { return BY_PRECISION(logf, log)(x); }
 SHARED real real_log1p(real x) { return BY_PRECISION(log1pf, log1p)(x); }
 
-/* real_sincospi gives the sine and cosine of pi * x, for x in [-1, 1]. */
+/* real_sincospi gives the sine and cosine of pi * x, for x in [-1, 1]. On a host, real_binade gives
+ * the greatest power of 2 that is no more than |x|. */
 #if defined(__CUDACC__) && defined(SINGLE_PRECISION)
 /* The hardware's exp, sine and cosine are within a few ulps here. Its logarithm is not, near 1. */
 SHARED real real_exp(real x) { return __expf(x); }
@@ -53,6 +54,7 @@ SHARED real real_exp(real x) { return exp(x); }
 SHARED real real_divide(real a, real b) { return a / b; }
 SHARED void real_sincospi(real x, real *sine, real *cosine) { sincospi(x, sine, cosine); }
 #else
+SHARED real real_binade(real x) { return x != 0 && isfinite(x) ? ldexp(1, ilogb(x)) : fabs(x); }
 SHARED real real_exp(real x) { return exp(x); }
 SHARED real real_divide(real a, real b) { return a / b; }
 SHARED void real_sincospi(real x, real *sine, real *cosine) {

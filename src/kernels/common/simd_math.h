@@ -9,6 +9,8 @@ enum { MANTISSA_BITS = BY_PRECISION(23, 52), EXPONENT_BIAS = BY_PRECISION(127, 1
 /* Adding this to a small number rounds it to an integer, and leaves that in the low bits. */
 #define ROUNDER BY_PRECISION(0x1.8p23F, 0x1.8p52)
 
+SHARED real real_binade(real x) { return (real)((real_bits)x & (real_bits)splat(INFINITY)); }
+
 /* The sum over k < terms of x^k / (first + step * k)!. */
 SHARED real factorial_series(real x, int first, int step, int terms) {
   static const double factorial[] = {1,

@@ -44,6 +44,7 @@ typedef struct {
 typedef struct {
   const row_extent *extents; /* by row; NULL if there is no such form */
   const row_entry *entries;
+  size_t count;         /* of entries, with any gaps between rows */
   uint32_t least_batch; /* that pays for mapping to the scores and back */
 } sparse_rows;
 
@@ -56,10 +57,17 @@ typedef struct {
   leading_axes leading;
   transport map;
   dual_array records; /* each precision is there once a plan has needed it */
+  bool fits_half;     /* plans in half precision may come */
   sparse_rows sparse;
   dual_array linear; /* c_j and M_j, for each j */
   dual_array starts; /* 2 x dim */
 } tile_system;
+
+/* half.h says what is in FP16 in the first. */
+typedef enum { IN_HALF, IN_SINGLE, IN_DOUBLE, PRECISIONS } tile_precision;
+
+/* A GPU chooses between two sizes of block, which give the same digits. A check may name one. */
+typedef enum { ANY_BLOCKS, USUAL_BLOCKS, SPREAD_BLOCKS } block_choice;
 
 /* How to make the samples of one index. */
 typedef struct {
@@ -81,14 +89,19 @@ typedef struct {
    * transport, and through a part whose law is known, with these weights. */
   int32_t whole_shadow, known_shadow;
   bool shadow_alone; /* there is no other chain */
-  bool precise;      /* float64 */
-  bool correction;   /* the sample is that in float64 less that in float32 */
+  bool correction;   /* the sample is that in its precision less that in the next lower */
+  tile_precision precision;
+  block_choice blocks;
   double step;
   double flow[2][2];
   double noise[3];     /* the lower triangle of the root of the flow's covariance */
   uint32_t start;      /* the first run's; the second run has the other */
   double start_spread; /* a chain starts there + this * a normal */
 } tile_plan;
+
+SHARED tile_precision lowest_precision(const tile_plan *plan) {
+  return (tile_precision)(plan->precision - plan->correction);
+}
 
 SHARED uint32_t tile_step_roles(const tile_plan *plan) { return plan->split_step ? 3 : 1; }
 SHARED uint32_t tile_chains(const tile_plan *plan) {
@@ -143,11 +156,15 @@ SHARED tile_chain chain_of_tile(const tile_plan *plan, uint32_t rows, uint32_t r
   return c;
 }
 
-/* The length of the chain's kick at the start of fine step `k`, or 0 if it has none there. A coarse
- * chain has one of twice the length at every other step. The first kick is a half. */
+/* Whether the chain is kicked at the start of fine step `k`. */
+SHARED bool is_kicked(const tile_chain *c, uint32_t k) {
+  return c->step_role == ROLE_FINE || k % 2 == 0;
+}
+
+/* The length of that kick, or 0. A coarse chain's are twice as long. The first kick is a half. */
 SHARED double kick_length(const tile_plan *plan, const tile_chain *c, uint32_t k) {
   const double whole = c->step_role == ROLE_FINE ? plan->step : 2 * plan->step;
-  if (c->step_role != ROLE_FINE && k % 2)
+  if (!is_kicked(c, k))
     return 0;
   return k ? whole : whole / 2;
 }
@@ -165,7 +182,7 @@ SHARED uint32_t gradients_in_turn(const tile_plan *plan, const tile_chain *c, ui
                                   uint32_t turn) {
   if (plan->forces && observes(plan, run, turn))
     return plan->split_step && c->step_role == ROLE_FINE && c->end > c->first ? 2 : 1;
-  return turn < run_steps(plan, run) && kick_length(plan, c, turn) > 0;
+  return turn < run_steps(plan, run) && is_kicked(c, turn);
 }
 
 /* The counter is as in random.h. A quad is four draws of a tile, whose number takes the sample's

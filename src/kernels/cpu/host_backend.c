@@ -3,6 +3,7 @@
  */
 #include "base/limits.h"
 #include "base/pool.h"
+#include "common/half.h"
 #include "cpu/kernels.h"
 
 #include <cblas.h>
@@ -16,6 +17,8 @@ typedef struct {
   int threads;
   const chain_system *system;
   const tile_system *tiles;
+  const float *rounded_records; /* with w rounded to FP16, once a plan has needed them */
+  pool memory;
   const observable_set *observer;
 } host_backend;
 
@@ -110,6 +113,32 @@ static masga_status sample(backend *seam, const path_request *requests, size_t c
                      (int)smaller(threads, calls_blas ? (size_t)blas_capacity() : threads), error);
 }
 
+static bool run_tile(const host_backend *self, tile_job job, tile_plan plan,
+                     tile_precision precision) {
+  tile_system system = *self->tiles;
+  if (precision == IN_HALF)
+    system.records.single = self->rounded_records;
+  plan.precision = precision;
+  job.system = &system;
+  job.plan = &plan;
+  return self->kernels.tiles[precision == IN_DOUBLE](&job);
+}
+
+static masga_status round_records(host_backend *self, masga_error *error) {
+  const tile_system *system = self->tiles;
+  if (self->rounded_records || !system->records.single)
+    return MASGA_OK;
+  float *rounded =
+      pool_copy(&self->memory, system->records.single, system->records.count, sizeof *rounded);
+  if (!rounded)
+    return out_of_memory(error);
+  for (float *w = rounded; w < rounded + (size_t)system->rows * system->stride; w += system->stride)
+    for (size_t j = 0; j < system->dim; j++)
+      w[j] = (float)round_to_half(w[j]);
+  self->rounded_records = rounded;
+  return MASGA_OK;
+}
+
 static bool tile_task(const task_list *tasks, size_t number) {
   const host_backend *self = tasks->self;
   const tile_request *s = (const tile_request *)tasks->requests + tasks->request_count - 1;
@@ -117,15 +146,17 @@ static bool tile_task(const task_list *tasks, size_t number) {
     number -= s->count;
   const size_t observables = self->observer->count;
   pool scratch = {0};
-  tile_job job = {self->tiles, self->observer,
-                  &s->plan,    s->first + number,
-                  1,           POOL_NEW(&scratch, difference, observables * TILE),
-                  s->sink,     tasks->beat};
-  bool ran = job.out && self->kernels.tiles[s->plan.precise](&job);
+  tile_job job = {.observer = self->observer,
+                  .tile = s->first + number,
+                  .sign = 1,
+                  .out = POOL_NEW(&scratch, difference, observables * TILE),
+                  .sink = s->sink,
+                  .beat = tasks->beat};
+  bool ran = job.out && run_tile(self, job, s->plan, s->plan.precision);
   job.sign = -1;
   job.sink = NULL;
   if (ran && s->plan.correction)
-    ran = self->kernels.tiles[false](&job);
+    ran = run_tile(self, job, s->plan, s->plan.precision - 1);
   const bool whole = ran && !pulse_stopped(tasks->beat);
   for (size_t k = 0; whole && k < observables; k++)
     s->out[number * observables + k] = block_moments(job.out + k * TILE, TILE, 1);
@@ -138,8 +169,11 @@ static bool tile_task(const task_list *tasks, size_t number) {
 static masga_status sample_tiles(backend *seam, const tile_request *requests, size_t count,
                                  pulse *beat, masga_error *error) {
   task_list tasks = {(const host_backend *)seam, requests, count, 0, beat};
-  for (size_t i = 0; i < count; i++)
+  for (size_t i = 0; i < count; i++) {
     tasks.total += requests[i].count;
+    if (lowest_precision(&requests[i].plan) == IN_HALF)
+      TRY(round_records((host_backend *)seam, error));
+  }
   return share_tasks(&tasks, tile_task, tasks.self->threads, error);
 }
 
@@ -176,12 +210,17 @@ static masga_status load_tiles(backend *seam, const tile_system *system,
                                const observable_set *observer, masga_error *error) {
   (void)error;
   host_backend *self = (host_backend *)seam;
+  pool_free(&self->memory);
+  self->rounded_records = NULL;
   self->tiles = system;
   self->observer = observer;
   return MASGA_OK;
 }
 
-static void close_backend(backend *seam) { free(seam); }
+static void close_backend(backend *seam) {
+  pool_free(&((host_backend *)seam)->memory);
+  free(seam);
+}
 
 static masga_status open_backend(const char *name, kernel_set kernels, int threads, backend **out,
                                  masga_error *error) {

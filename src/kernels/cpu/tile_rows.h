@@ -1,6 +1,7 @@
 /* One chain's gradient in u, for all the samples of a tile. */
 #pragma once
 
+#include "common/half.h"
 #include "cpu/sparse_products.h"
 #include "cpu/transport.h"
 
@@ -11,6 +12,7 @@ enum { CHUNK = 48, SLAB = 16 * CHUNK, QUAD_DRAWS = 4 * LANES };
 typedef struct {
   const tile_job *job;
   const across *u;
+  across *rounded; /* u as the rows take it in half precision; otherwise NULL */
   across *sum;
   across *scores, *score_sum; /* the same two for sparse rows; NULL if the dense ones are used */
   size_t count;
@@ -59,6 +61,12 @@ static void find_prior_residuals(row_list *list, size_t first, size_t count) {
   }
 }
 
+static void round_all(const across *from, size_t count, across *to) {
+  for (size_t i = 0; i < count; i++)
+    for (size_t v = 0; v < TILE_VECTORS; v++)
+      to[i].part[v] = round_to_half(from[i].part[v]);
+}
+
 static void pull_chunk(row_list *list, size_t first, size_t count, row_origin origin) {
   const tile_system *system = list->job->system;
   const size_t dim = system->dim;
@@ -68,13 +76,15 @@ static void pull_chunk(row_list *list, size_t first, size_t count, row_origin or
   if (sparse)
     project_sparse(sparse, numbers, count, list->scores, list->t);
   for (size_t i = 0; !sparse && i < count; i += ROW_BLOCK)
-    project(rows + i, dim, list->u, list->t + i);
+    project(rows + i, dim, list->rounded ? list->rounded : list->u, list->t + i);
 #define RESIDUALS(name)                                                                            \
   if (origin == DATA_ROWS && system->family == FAMILY_##name)                                      \
     find_residuals(list, first, count, FAMILY_##name);
   EACH_FAMILY(RESIDUALS)
   if (origin == PRIOR_ROWS)
     find_prior_residuals(list, first, count);
+  if (list->rounded)
+    round_all(list->t, count, list->t);
   if (sparse)
     accumulate_sparse(sparse, numbers, numbers + CHUNK, numbers + 2UL * CHUNK, count, list->t,
                       list->score_sum);
@@ -143,7 +153,7 @@ static void list_draws(row_list *list, const tile_chain *c, uint32_t step) {
 static bool uses_sparse_rows(const tile_job *job) {
   const sparse_rows *sparse = &job->system->sparse;
   const uint64_t batch = job->plan->heavy + (uint64_t)job->plan->strata * job->plan->rounds;
-  return sizeof(scalar) == sizeof(float) && sparse->extents && batch >= sparse->least_batch;
+  return job->plan->precision == IN_SINGLE && sparse->extents && batch >= sparse->least_batch;
 }
 
 /* Sets `sum` to G at `u`. `step` is the one whose rows are drawn. */
@@ -157,6 +167,8 @@ static void sum_gradient(row_list *list, const tile_chain *c, uint32_t step) {
     for (uint32_t k = 0; k < leading; k++)
       list->on_leading[k].part[v] = pull.on_leading[k];
   }
+  if (list->rounded)
+    round_all(list->u, system->dim, list->rounded);
   if (list->scores) {
     find_scores(&system->map, list->u, coefficients, list->scores);
     memset(list->score_sum, 0, coefficients * sizeof *list->score_sum);

@@ -177,6 +177,7 @@ static void allocate_state(pool *scratch, const tile_job *job, tile_state *k) {
   k->rows.sum = POOL_RAW(scratch, across, dim);
   k->rows.scores = uses_sparse_rows(job) ? POOL_RAW(scratch, across, dim + ROW_BLOCK) : NULL;
   k->rows.score_sum = uses_sparse_rows(job) ? POOL_RAW(scratch, across, dim) : NULL;
+  k->rows.rounded = job->plan->precision == IN_HALF ? POOL_RAW(scratch, across, dim) : NULL;
   k->tape = POOL_RAW(scratch, across, tape_length(&job->system->map));
   k->normals = POOL_RAW(scratch, across, 2 * round_up(dim, 2));
   k->observed = POOL_RAW(scratch, across, dim);

@@ -7,11 +7,21 @@
 masga_status check_cuda(cudaError_t code, const char *doing, masga_error *error) {
   if (code == cudaSuccess)
     return MASGA_OK;
-  /* This clears it, so that the caller's own CUDA code does not report it again. */
   cudaGetLastError();
+  if (code == cudaErrorUnsupportedPtxVersion)
+    return FAIL(error, MASGA_ERROR_DEVICE,
+                "this build has no machine code for the card, and its PTX needs a driver for CUDA "
+                "%d.%d or later. Update the driver, rebuild with -DMASGA_CUDA_CARDS=all, or use "
+                "--backend cpu",
+                CUDART_VERSION / 1000, CUDART_VERSION % 1000 / 10);
+  /* A fault in a kernel cannot be cleared, and every later call returns it. */
+  const bool lasting = cudaDeviceSynchronize() == code;
   return FAIL(error, MASGA_ERROR_DEVICE,
-              "CUDA failed while %s: %s (%s). Run 'masga selftest', or use --backend cpu", doing,
-              cudaGetErrorString(code), cudaGetErrorName(code));
+              "CUDA failed while %s: %s (%s). %sRun 'masga selftest', or use --backend cpu", doing,
+              cudaGetErrorString(code), cudaGetErrorName(code),
+              lasting ? "No code in this process can use the device again until the process is "
+                        "restarted. "
+                      : "");
 }
 
 void release(buffer *b) {
@@ -43,12 +53,17 @@ masga_status reserve(buffer *b, size_t size, masga_error *error) {
 masga_status open_queue(queue *q, int device, blas_functions *blas, masga_error *error) {
   cudaStream_t stream;
   CUDA_TRY(cudaSetDevice(device), "selecting the device");
-  int multiprocessors;
-  CUDA_TRY(cudaDeviceGetAttribute(&multiprocessors, cudaDevAttrMultiProcessorCount, device),
-           "reading a device's properties");
+  static const enum cudaDeviceAttr asked[] = {
+      cudaDevAttrMultiProcessorCount, cudaDevAttrMaxSharedMemoryPerBlockOptin,
+      cudaDevAttrSingleToDoublePrecisionPerfRatio, cudaDevAttrComputeCapabilityMajor};
+  int told[sizeof asked / sizeof *asked];
+  for (size_t k = 0; k < sizeof asked / sizeof *asked; k++)
+    CUDA_TRY(cudaDeviceGetAttribute(&told[k], asked[k], device), "reading a device's properties");
   CUDA_TRY(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
-  *q = (queue){
-      .device = device, .multiprocessors = (size_t)multiprocessors, .stream = stream, .blas = blas};
+  *q = (queue){.device = device,
+               .card = {(size_t)told[0], (size_t)told[1], (size_t)told[2], told[3] >= 8},
+               .stream = stream,
+               .blas = blas};
   return MASGA_OK;
 }
 
@@ -77,11 +92,27 @@ masga_status download(const queue *q, void *to, const void *from, size_t size, m
   return copy(q, to, from, size, cudaMemcpyDeviceToHost, error);
 }
 
+masga_status load_kernel(const queue *q, const void *kernel, bool large, masga_error *error) {
+  struct cudaFuncAttributes attributes;
+  CUDA_TRY(cudaFuncGetAttributes(&attributes, kernel), "loading the kernels for this card");
+  if (large)
+    CUDA_TRY(cudaFuncSetAttribute(kernel, cudaFuncAttributeMaxDynamicSharedMemorySize,
+                                  (int)(q->card.shared_bytes - attributes.sharedSizeBytes)),
+             "giving a kernel its shared memory");
+  return MASGA_OK;
+}
+
+masga_status launch_blocks(const queue *q, const void *kernel, size_t blocks, size_t threads,
+                           size_t shared_bytes, const void *arguments, masga_error *error) {
+  const dim3 grid = {(unsigned)blocks, 1, 1}, shape = {(unsigned)threads, 1, 1};
+  void *only = (void *)arguments;
+  return check_cuda(cudaLaunchKernel(kernel, grid, shape, &only, shared_bytes, q->stream),
+                    "launching a kernel", error);
+}
+
 masga_status launch(const queue *q, const void *kernel, size_t threads, size_t block,
                     void *arguments, masga_error *error) {
-  const dim3 grid = {(unsigned)divide_up(threads, block), 1, 1}, shape = {(unsigned)block, 1, 1};
-  return check_cuda(cudaLaunchKernel(kernel, grid, shape, &arguments, 0, q->stream),
-                    "launching a kernel", error);
+  return launch_blocks(q, kernel, divide_up(threads, block), block, 0, arguments, error);
 }
 
 /* The header renames most functions by macro, so a name is expanded before it is quoted. */
@@ -113,6 +144,8 @@ masga_status need_blas(queue *q, masga_error *error) {
         !find(library, EXPANDED(cublasSetStream), &f->set_stream) ||
         !find(library, EXPANDED(cublasSgemm), &f->sgemm) ||
         !find(library, EXPANDED(cublasDgemm), &f->dgemm) ||
+        !find(library, EXPANDED(cublasSgemmStridedBatched), &f->sgemm_batch) ||
+        !find(library, EXPANDED(cublasDgemmStridedBatched), &f->dgemm_batch) ||
         !find(library, EXPANDED(cublasDdgmm), &f->ddgmm))
       return FAIL(error, MASGA_ERROR_DEVICE,
                   "cuBLAS cannot be loaded: %s. Install it, or use --backend cpu", dlerror());
@@ -126,11 +159,14 @@ masga_status need_blas(queue *q, masga_error *error) {
   return check_blas(f->set_stream(handle, q->stream), error);
 }
 
+static cublasOperation_t operation_on(operand a) {
+  return a.transposed ? CUBLAS_OP_T : CUBLAS_OP_N;
+}
+
 masga_status multiply(queue *q, bool precise, size_t m, size_t n, size_t k, operand a, operand b,
                       bool add, void *c, size_t lead, masga_error *error) {
   TRY(need_blas(q, error));
-  const cublasOperation_t op_a = a.transposed ? CUBLAS_OP_T : CUBLAS_OP_N,
-                          op_b = b.transposed ? CUBLAS_OP_T : CUBLAS_OP_N;
+  const cublasOperation_t op_a = operation_on(a), op_b = operation_on(b);
   if (precise)
     return check_blas(q->blas->dgemm(q->handle, op_a, op_b, (int)m, (int)n, (int)k, &(double){1},
                                      a.at, (int)a.lead, b.at, (int)b.lead, &(double){add}, c,
@@ -139,6 +175,16 @@ masga_status multiply(queue *q, bool precise, size_t m, size_t n, size_t k, oper
   return check_blas(q->blas->sgemm(q->handle, op_a, op_b, (int)m, (int)n, (int)k, &(float){1}, a.at,
                                    (int)a.lead, b.at, (int)b.lead, &(float){add}, c, (int)lead),
                     error);
+}
+
+masga_status multiply_batch(queue *q, bool precise, size_t m, size_t n, size_t k, operand a,
+                            operand b, bool add, void *c, batch each, masga_error *error) {
+  TRY(need_blas(q, error));
+#define BATCH(function, number)                                                                    \
+  q->blas->function(q->handle, operation_on(a), operation_on(b), (int)m, (int)n, (int)k,           \
+                    &(number){1}, a.at, (int)a.lead, (long long)each.a_stride, b.at, (int)b.lead,  \
+                    0, &(number){add}, c, (int)m, (long long)each.c_stride, (int)each.count)
+  return check_blas(precise ? BATCH(dgemm_batch, double) : BATCH(sgemm_batch, float), error);
 }
 
 masga_status scale_columns(queue *q, size_t m, size_t n, const double *a, const double *factors,
@@ -166,7 +212,7 @@ masga_status count_devices(int *count, masga_error *error) {
   return check_cuda(code, "counting devices", error);
 }
 
-masga_status inspect_device(int device, char *description, size_t size, masga_error *error) {
+masga_status inspect_device(int device, card_names *names, masga_error *error) {
   struct cudaDeviceProp card;
   int driver = 0;
   CUDA_TRY(cudaGetDeviceProperties(&card, device), "reading a device's properties");
@@ -176,8 +222,9 @@ masga_status inspect_device(int device, char *description, size_t size, masga_er
         error, MASGA_ERROR_DEVICE,
         "device %d, %s, is not supported: it has compute capability %d.%d, and 7.5 is the least",
         device, card.name, card.major, card.minor);
-  snprintf(description, size, "%s, sm_%d%d, %d SMs, %.1f GB, driver for CUDA %d.%d", card.name,
-           card.major, card.minor, card.multiProcessorCount, 1e-9 * (double)card.totalGlobalMem,
-           driver / 1000, driver % 1000 / 10);
+  snprintf(names->model, sizeof names->model, "%.100s, sm_%d%d, %d SMs", card.name, card.major,
+           card.minor, card.multiProcessorCount);
+  snprintf(names->whole, sizeof names->whole, "%s, %.1f GB, driver for CUDA %d.%d", names->model,
+           1e-9 * (double)card.totalGlobalMem, driver / 1000, driver % 1000 / 10);
   return MASGA_OK;
 }

@@ -1,67 +1,105 @@
-/* The product of staged rows with a block's 32 positions, a panel of coordinates at a time. Every
- * thread of the block must make each call. */
+/* Products of rows with a tile's 32 points, for any dimension. The rows go through shared memory in
+ * panels. Each thread has a quad of samples, and OWN rows or coordinates. Every thread of the block
+ * must make each call. */
 #pragma once
 
-#include "cuda/quad.cuh"
-#include "cuda/tile_launch.h"
+#include "cuda/task.cuh"
 
-static_assert((int)SHARERS == (int)CUDA_WARPS, "the layers share a sample among the whole block");
+enum { TILE_QUADS = TILE / 4, TEAMS = TILE_THREADS / TILE_QUADS };
+enum { STAGE = BY_PRECISION(SINGLE_STAGE, DOUBLE_STAGE), OWN = STAGE / TEAMS, PANEL = 32 };
 
-/* Rows are listed one to a thread, and staged so many at a time. */
-enum { STAGE = 32, OWN_ROWS = STAGE / CUDA_WARPS };
-
-SHARED scalar *array_at(char *own, size_t offset) {
-  return reinterpret_cast<scalar *>(own + offset);
-}
-
-SHARED uint32_t lane() { return threadIdx.x % TILE; }
-SHARED uint32_t cuda_warp() { return threadIdx.x / TILE; }
-
-enum { PANEL = 64, PANEL_QUADS = PANEL / 4 };
-
+/* A row of w has an odd number of quads, so that rows are in different banks. */
 struct panels {
-  quad w[STAGE][PANEL_QUADS];
-  scalar u[PANEL][TILE];
+  quad w[STAGE * (PANEL / 4 + 1)];
+  quad u[PANEL][TILE_QUADS];
 };
 
-/* Coordinates from `first` of `count` rows, whose addresses `row_at` gives; zero beyond them. */
+SHARED uint32_t own_quad() { return pair_of_lane(TILE_QUADS).quad; }
+
+/* The thread's row `i` of a stage. A CUDA warp's rows are consecutive. */
+SHARED uint32_t own_row(uint32_t i) {
+  return 4 * (OWN * cuda_warp() + i) + pair_of_lane(TILE_QUADS).team;
+}
+
+/* Stages `columns` coordinates from `first` of the first `rows` rows. Past the dimension they
+ * repeat its last quad. */
+template <uint32_t rows, uint32_t columns, class address>
+SHARED void stage_rows(address row_at, uint32_t first, uint32_t dim, panels &p) {
+  constexpr uint32_t QUADS = columns / 4, TURNS = rows * QUADS / TILE_THREADS;
+  const uint32_t i = threadIdx.x / QUADS, q = threadIdx.x % QUADS;
+  quad held[TURNS];
+  UNROLL
+  for (uint32_t k = 0; k < TURNS; k++)
+    held[k] = load_quad(row_at(i + k * (rows / TURNS)) + min(first + 4 * q, (dim - 1) / 4 * 4));
+  __syncthreads();
+  UNROLL
+  for (uint32_t k = 0; k < TURNS; k++)
+    p.w[(i + k * (rows / TURNS)) * (QUADS + 1) + q] = held[k];
+}
+
+/* t_i = row own_row(i) . u, for the first `count` rows of a stage. `row_at` must give the address
+ * of some row for every place in the stage. */
 template <class address>
-SHARED void stage_panel(address row_at, uint32_t count, uint32_t first, uint32_t dim, panels &p) {
-  for (uint32_t at = threadIdx.x; at < STAGE * PANEL_QUADS; at += TILE_THREADS) {
-    const uint32_t i = at / PANEL_QUADS, j = first + 4 * (at % PANEL_QUADS);
-    if (j < dim)
-      p.w[i][at % PANEL_QUADS] = i < count ? load_quad(row_at(i) + j) : quad{};
+SHARED void project(address row_at, uint32_t count, uint32_t dim, const scalar *u, panels &p,
+                    quad (&t)[OWN]) {
+  UNROLL
+  for (uint32_t i = 0; i < OWN; i++)
+    t[i] = {};
+#pragma unroll 1
+  for (uint32_t first = 0; first < dim; first += PANEL) {
+    const bool inside = first + threadIdx.x / TILE_QUADS < dim;
+    const quad held = inside ? quads_at(u + first * TILE)[threadIdx.x] : quad{};
+    stage_rows<STAGE, PANEL>(row_at, first, dim, p);
+    p.u[threadIdx.x / TILE_QUADS][threadIdx.x % TILE_QUADS] = held;
+    __syncthreads();
+    const uint32_t quads = 4 * OWN * cuda_warp() < count ? (min(dim - first, PANEL) + 3) / 4 : 0;
+#pragma unroll 2
+    for (uint32_t q = 0; q < quads; q++) {
+      UNROLL
+      for (uint32_t i = 0; i < OWN; i++) {
+        const quad w = p.w[own_row(i) * (PANEL / 4 + 1) + q];
+        UNROLL
+        for (uint32_t k = 0; k < 4; k++)
+          add_multiple(t[i], w.x[k], p.u[4 * q + k][own_quad()]);
+      }
+    }
   }
 }
 
-/* t_i = row (cuda_warp() * OWN_ROWS + i) . u. With `staged`, the rows' one panel is already there.
- */
+/* Adds to `sum` the first `count` rows of a stage, each times its residuals. With `fresh` it
+ * replaces the sum. */
 template <class address>
-SHARED void project(address row_at, uint32_t count, uint32_t dim, const scalar *u, bool staged,
-                    panels &p, scalar (&t)[OWN_ROWS]) {
-  UNROLL
-  for (int i = 0; i < OWN_ROWS; i++)
-    t[i] = 0;
+SHARED void accumulate(address row_at, uint32_t count, uint32_t dim,
+                       const quad (&residuals)[STAGE][TILE_QUADS], bool fresh, panels &p,
+                       scalar *sum) {
+  struct alignas(OWN * sizeof(scalar)) coordinates {
+    scalar x[OWN];
+  };
+  const uint32_t team = 4 * cuda_warp() + pair_of_lane(TILE_QUADS).team;
 #pragma unroll 1
-  for (uint32_t first = 0; first < dim; first += PANEL) {
-    const uint32_t quads = min((uint32_t)PANEL_QUADS, (dim - first + 3) / 4);
-    __syncthreads();
-    if (!staged)
-      stage_panel(row_at, count, first, dim, p);
-    for (uint32_t j = cuda_warp(); j < 4 * quads; j += CUDA_WARPS)
-      p.u[j][lane()] = first + j < dim ? u[(first + j) * TILE + lane()] : 0;
-    __syncthreads();
+  for (uint32_t first = 0; first < dim; first += STAGE) {
+    quad g[OWN], *out = quads_at(sum + (first + OWN * team) * TILE) + own_quad();
+    UNROLL
+    for (uint32_t k = 0; k < OWN; k++)
+      g[k] = !fresh && first + OWN * team + k < dim ? out[k * TILE_QUADS] : quad{};
 #pragma unroll 1
-    for (uint32_t q = 0; q < quads && cuda_warp() * OWN_ROWS < count; q++) {
-      const scalar x[4] = {p.u[4 * q][lane()], p.u[4 * q + 1][lane()], p.u[4 * q + 2][lane()],
-                           p.u[4 * q + 3][lane()]};
-      UNROLL
-      for (int i = 0; i < OWN_ROWS; i++) {
-        const quad w = p.w[cuda_warp() * OWN_ROWS + i][q];
+    for (uint32_t done = 0; done < count; done += PANEL) {
+      stage_rows<PANEL, STAGE>([&](uint32_t i) { return row_at(done + i); }, first, dim, p);
+      __syncthreads();
+      if (first + 4 * OWN * cuda_warp() >= dim)
+        continue;
+#pragma unroll 8
+      for (uint32_t i = 0; i < PANEL; i++) {
+        const coordinates w =
+            reinterpret_cast<const coordinates *>(p.w + i * (STAGE / 4 + 1))[team];
         UNROLL
-        for (int k = 0; k < 4; k++)
-          t[i] += w.x[k] * x[k];
+        for (uint32_t k = 0; k < OWN; k++)
+          add_multiple(g[k], w.x[k], residuals[done + i][own_quad()]);
       }
     }
+    UNROLL
+    for (uint32_t k = 0; k < OWN; k++)
+      if (first + OWN * team + k < dim)
+        out[k * TILE_QUADS] = g[k];
   }
 }

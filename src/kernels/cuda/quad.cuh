@@ -24,3 +24,14 @@ SHARED quad load_quad(const scalar *from) {
   return {{a.x, a.y, b.x, b.y}};
 #endif
 }
+
+SHARED quad *quads_at(scalar *numbers) { return reinterpret_cast<quad *>(numbers); }
+SHARED const quad *quads_at(const scalar *numbers) {
+  return reinterpret_cast<const quad *>(numbers);
+}
+
+SHARED void add_multiple(quad &sum, scalar factor, const quad of) {
+  UNROLL
+  for (int k = 0; k < 4; k++)
+    sum.x[k] += factor * of.x[k];
+}

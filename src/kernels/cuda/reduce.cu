@@ -28,25 +28,26 @@ __global__ void reduce_blocks(const observe_launch a) {
 SHARED double2 chain_sums(const combine_launch &a, const tile_task &chain, uint32_t number,
                           uint32_t lane) {
   const char *own = a.arena + chain.memory;
+  const bool is_precise = chain.precision == IN_DOUBLE;
   if (number >= a.first_indicator) {
     const size_t at = (size_t)(number - a.first_indicator) * TILE + lane, next = at + a.cuts * TILE;
     const double *precise = reinterpret_cast<const double *>(own + a.layouts[1].indicator_sums);
     const float *single = reinterpret_cast<const float *>(own + a.layouts[0].indicator_sums);
-    if (chain.precise)
+    if (is_precise)
       return {precise[at], a.cuts ? precise[next] : 0};
     return {single[at], a.cuts ? single[next] : 0};
   }
   if (number >= a.dim) {
     const size_t others = a.first_indicator - a.dim, at = (size_t)(number - a.dim) * TILE + lane;
     const double *sums = reinterpret_cast<const double *>(
-        own + (chain.precise ? a.layouts[1].other_sums : a.layouts[0].other_sums));
+        own + (is_precise ? a.layouts[1].other_sums : a.layouts[0].other_sums));
     return {sums[at], sums[others * TILE + at]};
   }
   const double sd = a.feature_sd[number];
   const uint32_t at = number * TILE + lane, next = at + a.dim * TILE;
   const double *precise = reinterpret_cast<const double *>(own + a.layouts[1].score_sums);
   const float *single = reinterpret_cast<const float *>(own + a.layouts[0].score_sums);
-  if (chain.precise)
+  if (is_precise)
     return {sd * precise[at], sd * sd * precise[next]};
   return {sd * single[at], sd * sd * single[next]};
 }
@@ -60,20 +61,15 @@ __global__ void combine_chains(const combine_launch a) {
   const task_range range = a.ranges[tile];
   difference sample = {0, 0, 0};
   for (uint32_t k = range.first; k < range.first + range.count; k++) {
-    const tile_task chain = a.chains[k];
-    const tile_plan *plan = &a.plans[chain.plan];
+    const tile_task &chain = a.chains[k];
     const bool known = chain.number >= WARPED_SHADOW;
     if (known && (!a.list[number].shadowed || (chain.number == WARPED_SHADOW) != (number < a.dim)))
       continue;
-    const double share = (plan->correction && !chain.precise ? -1.0 : 1.0) / plan->observations;
-    const double weight = known ? plan->known_shadow
-                          : chain.number == WHOLE_SHADOW
-                              ? plan->whole_shadow
-                              : chain_of_tile(plan, a.rows, chain.run, chain.number).weight;
     const double2 sums = chain_sums(a, chain, number, at % TILE);
-    sample.first += share * weight * sums.x;
-    sample.second += share * weight * sums.y;
-    sample.fine += chain.run == 0 && chain.number == 0 ? share * sums.x : 0;
+    sample.first += chain.weight * sums.x;
+    sample.second += chain.weight * sums.y;
+    if (chain.run == 0 && chain.number == 0)
+      sample.fine += chain.share * sums.x;
   }
   a.samples[at] = sample;
 }

@@ -1,30 +1,19 @@
-/* How the tiles of a wave become jobs, and a job becomes launches. It makes no CUDA call.
+/* How the tiles of a wave become jobs, and a job becomes rounds of tasks. It makes no CUDA call.
  *
- * A job is as many tiles, of any indices, as one stream's arena holds. In each round every chain of
- * the job takes as many steps as a bounded launch allows. The order of every sum depends on the
- * index alone, so neither cut changes a digit. */
+ * A job is as many tiles, of any indices, as one stream's arena holds. In each round its chains
+ * take as many turns as a bounded time allows. The order of every sum in our own kernels depends on
+ * the plan alone, so neither cut changes their digits. */
 #pragma once
 
-#include "backend.h"
-#include "cuda/tile_launch.h"
+#include "cuda/tile_limits.h"
 
 /* A wave smaller than this, in row gradients times coefficients, leaves a card partly idle. */
-#define GPU_WAVE_NUMBERS 0x1p37
+#define GPU_WAVE_NUMBERS 0x1p39
 
-/* Fixed when the chain is loaded. */
-typedef struct {
-  const tile_system *system;
-  const observable_set *observer;
-  chain_layout layouts[2]; /* float32, then float64 */
-  uint32_t snapshots;      /* that one launch may leave */
-  uint32_t slice_rows;     /* a chain with more rows at a step shares them among blocks */
-  double launch_numbers;   /* of the rows' numbers, that one launch may go through */
-  size_t arena_bytes, max_chains, max_tiles, max_tasks;
-} tile_limits;
-
-/* `spare_bytes` is the memory that one stream may take, if a single tile needs no more. */
-tile_limits choose_limits(const tile_system *system, const observable_set *observer,
-                          size_t multiprocessors, size_t spare_bytes);
+/* Work is counted in the numbers of rows that a chain goes through, each of which takes 64
+ * multiply-adds. In float32 a multiprocessor manages some 3e9 a second, so no launch lasts more
+ * than about a tenth of a second. */
+#define MULTIPROCESSOR_NUMBERS 0x1p28
 
 /* The tiles not yet dealt. Requests go from the last back: the deep indices take longest. */
 typedef struct {
@@ -38,26 +27,45 @@ typedef struct {
   size_t number; /* within the request */
 } tile_place;
 
-enum { MAX_JOB_PLANS = 128 };
-
 /* The arrays have room for the limits. */
 typedef struct {
   tile_plan *plans;
   tile_task *chains; /* end_turn is how far each has been queued */
   task_range *ranges;
   tile_place *places;
+  tile_task *tasks; /* of the latest round */
+  uint32_t *owners; /* and the task of each of its slices */
   size_t plan_count, chain_count, tile_count;
+  size_t chain_bytes, bytes; /* of the arena: the chains' own, and with those for lockstep */
 } tile_job_list;
+
+/* A job whose arrays are in `shared`, as the limits lay it out. `places` has room for its tiles. */
+tile_job_list job_in(const tile_limits *limits, char *shared, tile_place *places);
 
 /* Fills the job from the deck. Returns false if there was nothing left. */
 bool deal_tiles(const tile_limits *limits, tile_deck *deck, tile_job_list *job);
 
-/* The tasks of one round: slices, and then chains; each in float32, and then in float64. */
-enum { ROUND_LISTS = 4 };
+/* The tasks of one route go through the same launches. Those in float64 come last. */
+typedef enum {
+  FUSED_HALF,
+  FUSED_SINGLE,
+  LOCKSTEP_SINGLE,
+  LOCKSTEP_DOUBLE,
+  LOCKSTEP_CORRECTION,
+  ROUTES
+} tile_route;
+
+/* Where each route's tasks and slices start. Tasks with the most gradients come first. */
 typedef struct {
-  size_t starts[ROUND_LISTS + 1];
-  double gradients[ROUND_LISTS]; /* row gradients in each list */
+  size_t starts[ROUTES + 1], slice_starts[ROUTES + 1];
+  bool last;
 } tile_round;
 
-/* Writes the next round's tasks. It has none once the job is done. */
-tile_round plan_round(const tile_limits *limits, tile_job_list *job, tile_task *tasks);
+/* Writes the next round's tasks into the job. */
+tile_round plan_round(const tile_limits *limits, tile_job_list *job);
+
+/* The rows of the table in one of a chain's gradients. */
+uint32_t rows_of(const tile_limits *limits, const tile_plan *plan, const tile_task *chain);
+
+/* The work of so many rows. */
+double numbers_of(const tile_limits *limits, tile_precision precision, double rows);

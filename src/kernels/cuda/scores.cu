@@ -1,44 +1,58 @@
 /* Observes the points that the warped chains passed, and sums what it sees. This file is compiled
  * once for each precision. */
-#include "cuda/transport.cuh"
+#include "cuda/products.cuh"
 
 /* The coefficients' scores are summed in the working precision, in the order of the path. */
 SHARED void sum_scores(const tile_launch &a, char *own, uint32_t features, uint32_t snapshots,
                        bool first_ones, panels &p) {
-  scalar *sums = array_at(own, a.layout.score_sums);
-  double *shifts = reinterpret_cast<double *>(own + a.layout.shifts);
+  const observable_set &o = a.observer;
+  const uint32_t dim = o.dim;
+  quad *sums = quads_at(array_at(own, a.layout.score_sums)) + own_quad();
+  double *shifts = reinterpret_cast<double *>(own + a.layout.shifts) + 4 * own_quad();
 #pragma unroll 1
   for (uint32_t block = 0; block < features; block += STAGE) {
-    const uint32_t mine = block + cuda_warp() * OWN_ROWS;
-    scalar first[OWN_ROWS], second[OWN_ROWS];
+    const auto row_at = [&](uint32_t i) {
+      const uint32_t feature = min(block + i, features - 1);
+      return feature < dim ? IN_PRECISION(a.system.map.matrix) + feature * row_pitch(dim)
+                           : IN_PRECISION(o.new_rows) + (feature - dim) * row_pitch(dim);
+    };
+    quad first[OWN], second[OWN];
     UNROLL
-    for (uint32_t i = 0; i < OWN_ROWS; i++) {
-      const bool begun = !first_ones && mine + i < a.system.dim;
-      first[i] = begun ? sums[(mine + i) * TILE + lane()] : 0;
-      second[i] = begun ? sums[(a.system.dim + mine + i) * TILE + lane()] : 0;
+    for (uint32_t i = 0; i < OWN; i++) {
+      const uint32_t feature = block + own_row(i);
+      const bool begun = !first_ones && feature < dim;
+      first[i] = begun ? sums[feature * TILE_QUADS] : quad{};
+      second[i] = begun ? sums[(dim + feature) * TILE_QUADS] : quad{};
     }
 #pragma unroll 1
     for (uint32_t k = 0; k < snapshots; k++) {
-      scalar z[OWN_ROWS];
-      find_scores(a.system.map, a.observer, block, min((uint32_t)STAGE, features - block),
-                  array_at(own, a.layout.snapshots) + k * a.system.dim * TILE,
-                  k && a.system.dim <= PANEL, p, z);
+      quad z[OWN];
+      project(row_at, features - block, dim, array_at(own, a.layout.snapshots) + k * dim * TILE, p,
+              z);
       UNROLL
-      for (uint32_t i = 0; i < OWN_ROWS; i++) {
-        first[i] += z[i];
-        second[i] += z[i] * z[i];
-        const size_t at = ((size_t)k * a.observer.features + mine + i) * TILE + lane();
-        if (first_indicator(&a.observer) > a.system.dim && mine + i < features)
-          shifts[at] = a.observer.sd[mine + i] * z[i];
-        if (first_indicator(&a.observer) < a.observer.count && mine + i < features)
-          array_at(own, a.layout.scores)[at] = z[i];
+      for (uint32_t i = 0; i < OWN; i++) {
+        const uint32_t feature = block + own_row(i), at = (k * o.features + feature) * TILE;
+        if (feature >= features)
+          continue;
+        UNROLL
+        for (uint32_t n = 0; n < 4; n++) {
+          first[i].x[n] += z[i].x[n];
+          second[i].x[n] += z[i].x[n] * z[i].x[n];
+        }
+        if (first_indicator(&o) < o.count)
+          quads_at(array_at(own, a.layout.scores) + at)[own_quad()] = z[i];
+        if (first_indicator(&o) == dim)
+          continue;
+        UNROLL
+        for (uint32_t n = 0; n < 4; n++)
+          shifts[at + n] = o.sd[feature] * z[i].x[n];
       }
     }
     UNROLL
-    for (uint32_t i = 0; i < OWN_ROWS; i++) {
-      if (mine + i < a.system.dim) {
-        sums[(mine + i) * TILE + lane()] = first[i];
-        sums[(a.system.dim + mine + i) * TILE + lane()] = second[i];
+    for (uint32_t i = 0; i < OWN; i++) {
+      if (const uint32_t feature = block + own_row(i); feature < dim) {
+        sums[feature * TILE_QUADS] = first[i];
+        sums[(dim + feature) * TILE_QUADS] = second[i];
       }
     }
   }
@@ -67,33 +81,54 @@ SHARED void sum_others(const tile_launch &a, char *own, uint32_t snapshots, bool
 SHARED void sum_cuts(const tile_launch &a, char *own, uint32_t snapshots, bool first_ones,
                      bool normal, panels &p) {
   const observable_set &o = a.observer;
-  scalar *sums = array_at(own, a.layout.indicator_sums) + lane();
+  __shared__ cut_terms terms[STAGE];
+  __shared__ uint32_t features[STAGE];
+  quad *sums = quads_at(array_at(own, a.layout.indicator_sums)) + own_quad();
 #pragma unroll 1
   for (uint32_t block = 0; block < o.cuts; block += STAGE) {
+    const auto cut_at = [&](uint32_t i) { return min(block + i, o.cuts - 1); };
     const auto row_at = [&](uint32_t i) {
-      return IN_PRECISION(o.cut_directions) + (block + i) * row_pitch(o.dim);
+      return IN_PRECISION(o.cut_directions) + cut_at(i) * row_pitch(o.dim);
     };
+    __syncthreads();
+    if (const uint32_t i = threadIdx.x, cut = cut_at(i); i < STAGE) {
+      terms[i] = terms_of_cut(&o.cut_shapes[cut], a.cut_points[cut], normal);
+      features[i] = o.observables[first_indicator(&o) + cut].feature;
+    }
+    __syncthreads();
+    quad below[OWN], density[OWN];
+    UNROLL
+    for (uint32_t i = 0; i < OWN; i++) {
+      below[i] = first_ones ? quad{} : sums[cut_at(own_row(i)) * TILE_QUADS];
+      density[i] = first_ones ? quad{} : sums[(o.cuts + cut_at(own_row(i))) * TILE_QUADS];
+    }
 #pragma unroll 1
     for (uint32_t k = 0; k < snapshots; k++) {
-      scalar pulls[OWN_ROWS] = {};
+      quad pulls[OWN] = {};
       if (!normal)
-        project(row_at, min((uint32_t)STAGE, o.cuts - block), o.dim,
-                array_at(own, a.layout.gradients) + k * o.dim * TILE, k && o.dim <= PANEL, p,
-                pulls);
+        project(row_at, o.cuts - block, o.dim, array_at(own, a.layout.gradients) + k * o.dim * TILE,
+                p, pulls);
+      if (block + 4 * OWN * cuda_warp() >= o.cuts)
+        continue;
+      const quad *scores = quads_at(array_at(own, a.layout.scores) + k * o.features * TILE);
       UNROLL
-      for (uint32_t i = 0; i < OWN_ROWS; i++) {
-        const uint32_t cut = block + cuda_warp() * OWN_ROWS + i;
-        if (cut >= o.cuts)
-          continue;
-        const size_t feature = o.observables[first_indicator(&o) + cut].feature;
-        const scalar score =
-            array_at(own, a.layout.scores)[(k * o.features + feature) * TILE + lane()];
-        const cut_value value =
-            observe_cut(terms_of_cut(&o.cut_shapes[cut], a.cut_points[cut], normal), score,
-                        normal ? score : pulls[i]);
-        scalar &below = sums[cut * TILE], &density = sums[(o.cuts + cut) * TILE];
-        below = value.below + (first_ones && !k ? 0 : below);
-        density = value.density + (first_ones && !k ? 0 : density);
+      for (uint32_t i = 0; i < OWN; i++) {
+        const quad score = scores[features[own_row(i)] * TILE_QUADS + own_quad()];
+        UNROLL
+        for (uint32_t n = 0; n < 4; n++) {
+          const cut_value value =
+              observe_cut(terms[own_row(i)], score.x[n], normal ? score.x[n] : pulls[i].x[n]);
+          below[i].x[n] += value.below;
+          density[i].x[n] += value.density;
+        }
+      }
+    }
+    __syncthreads();
+    UNROLL
+    for (uint32_t i = 0; i < OWN; i++) {
+      if (const uint32_t cut = block + own_row(i); cut < o.cuts) {
+        sums[cut * TILE_QUADS] = below[i];
+        sums[(o.cuts + cut) * TILE_QUADS] = density[i];
       }
     }
   }
@@ -124,7 +159,7 @@ SHARED void sum_windows(const tile_launch &a, char *own, uint32_t snapshots, boo
 }
 
 /* Takes the same tasks as the launch before it, and observes the snapshots that they left. */
-__global__ __launch_bounds__(TILE_THREADS, 1) void NAMED(score_tiles)(const tile_launch a) {
+__global__ __launch_bounds__(TILE_THREADS, 2) void NAMED(score_tiles)(const tile_launch a) {
   __shared__ panels p;
   const tile_task task = a.tasks[blockIdx.x];
   const uint32_t before = observations_in(&a.plans[task.plan], task.run, task.first_turn);

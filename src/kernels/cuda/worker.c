@@ -192,7 +192,8 @@ masga_status load_paths(const queue *q, const chain_system *system, const observ
                              .exact = true,
                              .precise = true};
   const size_t least = size_buffers(data, &largest, sample_tile(data, &largest), sizes);
-  data->arena_bytes = larger(least, smaller(q->multiprocessors * MULTIPROCESSOR_BYTES, JOB_BYTES));
+  data->arena_bytes =
+      larger(least, smaller(q->card.multiprocessors * MULTIPROCESSOR_BYTES, JOB_BYTES));
   return MASGA_OK;
 }
 

@@ -1,6 +1,7 @@
 /* The warped chain in plain float64, one sample at a time. Read it beside common/tiles.h. */
 #include "backend.h"
 #include "base/pool.h"
+#include "common/half.h"
 
 #include <string.h>
 
@@ -26,18 +27,26 @@ static void add_leading(const walk *w, double weight, row_pull pull) {
     w->sum[k] += weight * leading_unit(&system->leading, k) * pull.on_leading[k];
 }
 
+/* An operand of a product with the rows. */
+static double operand(const walk *w, double x) {
+  return w->job->plan->precision == IN_HALF ? round_to_half((float)x) : x;
+}
+
 static void add_row(const walk *w, const leading_point *at, size_t row, double copies) {
   const tile_system *system = w->job->system;
   const double *record = system->records.precise + row * system->stride;
   const double *scalars = record + system->stride - RECORD_SCALARS;
   const double *own = record + system->stride - record_tail(family_row_numbers(system->family));
-  const double t = row_times(record, w->u, system->dim), weight = copies * scalars[RECORD_WEIGHT];
+  const double weight = copies * scalars[RECORD_WEIGHT];
+  double t = 0;
+  for (size_t j = 0; j < system->dim; j++)
+    t += operand(w, record[j]) * operand(w, w->u[j]);
   const row_pull pull = row < system->rows
                             ? pull_of_row(system->family, scalars, own, at, t)
                             : (row_pull){prior_row_residual(system->student_rows, scalars, t), {0}};
   add_leading(w, weight, pull);
   for (size_t j = 0; j < system->dim; j++)
-    w->sum[j] += weight * pull.along_row * record[j];
+    w->sum[j] += operand(w, weight * pull.along_row) * operand(w, record[j]);
 }
 
 /* The rows depend on the tile, and not on the sample within it. */

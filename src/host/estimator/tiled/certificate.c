@@ -119,12 +119,16 @@ masga_status assess_tiled(const study *s, const ledger *book, assessment *out, m
     effects[i] = usual_tile_effect(s, &book->levels[i]);
   for (size_t k = 0; k < s->goal_count; k++)
     read_tiles(s, book, out, effects, &s->goals[k], &out->findings[k]);
-  const level *shadow = find_of_kind(book, (int[AXES]){0}, LEVEL_SHADOW);
+  bool whole = out->complete;
+  for (level_kind kind = LEVEL_SHADOW; kind <= LEVEL_HALF_CORRECTION; kind++) {
+    const level *l = find_of_kind(book, (int[AXES]){0}, kind);
+    whole &= !l || samples_taken(l);
+  }
   for (int axis = 0; axis < AXES; axis++)
     usual[axis] = usual_decay(s, book, out, axis);
   for (size_t k = 0; k < s->goal_count; k++) {
     finding *f = &out->findings[k];
-    if (out->complete && !(shadow && !samples_taken(shadow)))
+    if (whole)
       bound_bias(s, book, out, usual, f);
     sum_errors(s, book, out, 0, f);
     f->window_error = window_holds(&s->goals[k], f) ? f->view.smoothing : INFINITY;

@@ -25,6 +25,11 @@ static masga_status open_tiled_pilot(const study *s, ledger *book, masga_error *
 static masga_status open_levels(const study *s, ledger *book, masga_error *error) {
   leave_pilot(s, book);
   TRY(open_axes(s, book, error));
+  level *correction = NULL; /* FP16 has no bound to stand in for it, so no error bar goes without */
+  if (book->base.half)
+    TRY(add_of_kind(book, s, (int[AXES]){0}, LEVEL_HALF_CORRECTION, &correction, error));
+  if (correction)
+    plan_samples(correction, 1);
   return add_shadow_level(s, book, error);
 }
 

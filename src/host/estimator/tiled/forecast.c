@@ -133,6 +133,10 @@ bool find_cheaper_base(const study *s, ledger *book, const assessment *a, base_l
       }
     }
   }
+  if (s->device.half_share && !best.base.half && best.base.epoch < MAX_REFINEMENTS) {
+    best.base.half = true;
+    least *= s->device.half_share;
+  }
   if (!(least < WORTH_RESTARTING * (whole - work_done(book))))
     return false;
   *out = best.base;

@@ -15,10 +15,10 @@ double least_tiled_samples(const level *l);
 /* Enlarges the levels whose variance may hide in rare samples. Returns whether any was. */
 bool enlarge_doubtful(const study *s, ledger *book, const assessment *a);
 
-/* Adds the corrections for float32 that may matter. */
+/* Adds the corrections for rounding that may matter. */
 masga_status add_corrections(const study *s, ledger *book, const assessment *a, bool *grown,
                              masga_error *error);
 
-/* Returns whether a finer base would end the run sooner, though it must start afresh. Sets
+/* Returns whether another base would end the run sooner, though it must start afresh. Sets
  * book->hardest. */
 bool find_cheaper_base(const study *s, ledger *book, const assessment *a, base_level *out);

@@ -11,10 +11,15 @@
 
 #include "common/layer.h"
 
-/* Each coordinate's numbers are these three, and then for each m and each power of t_m a pair: its
- * coefficient in the shift, and in the stretch. */
-enum { POLISH_SHIFT, POLISH_STRETCH, POLISH_LEAN, POLISH_OWN };
+/* Each coordinate's numbers are these three and a zero, and then for each m and each power of t_m a
+ * pair: its coefficient in the shift, and in the stretch. */
 enum { POLISH_POWERS = 2, POLISH_PER_LEADER = 2 * POLISH_POWERS };
+enum { POLISH_SHIFT, POLISH_STRETCH, POLISH_LEAN, POLISH_OWN = POLISH_PER_LEADER };
+
+/* Those for one m, which a GPU loads at once. */
+typedef struct __attribute__((aligned(16))) {
+  scalar of[POLISH_PER_LEADER];
+} polish_terms;
 
 SHARED size_t polish_pitch(uint32_t width) {
   return POLISH_OWN + (size_t)width * POLISH_PER_LEADER;
@@ -47,15 +52,19 @@ SHARED polish_tape_parts polish_parts(const layer *l, real *tape) {
   return parts;
 }
 
+SHARED const polish_terms *polish_terms_of(const layer *l, uint32_t j) {
+  return (const polish_terms *)IN_PRECISION(l->numbers) + (point_index)j * (l->width + 1) + 1;
+}
+
 /* Leaves coordinate j's shift in `slope` and its stretch in `bend`, for now. */
 SHARED void polish_sum(const layer *l, const polish_tape_parts *kept, uint32_t j) {
   const scalar *own = IN_PRECISION(l->numbers) + j * polish_pitch(l->width);
   real sums[POLISH_PER_LEADER] = {splat(own[POLISH_SHIFT]), splat(own[POLISH_STRETCH])};
-  for (size_t m = 0; m < smaller(j, l->width); m++) {
+  for (point_index m = 0; m < (j < l->width ? j : l->width); m++) {
+    const polish_terms terms = polish_terms_of(l, j)[m];
     UNROLL
-    for (size_t i = 0; i < POLISH_PER_LEADER; i++)
-      sums[i] +=
-          own[POLISH_OWN + m * POLISH_PER_LEADER + i] * AT(kept->powers, POLISH_POWERS * m + i / 2);
+    for (point_index i = 0; i < POLISH_PER_LEADER; i++)
+      sums[i] += terms.of[i] * AT(kept->powers, POLISH_POWERS * m + i / 2);
   }
   UNROLL
   for (size_t i = 2; i < POLISH_PER_LEADER; i++)
@@ -93,15 +102,17 @@ SHARED void polish_forward(const layer *l, real *x, real *tape) {
   }
 }
 
-/* What leading coordinate m's gradient gains through the later coordinates. `g` is the gradient at
- * the image, and `body` already holds the derivatives in the stretches. */
-SHARED real polish_pull(const layer *l, const polish_tape_parts *kept, const real *g, uint32_t m) {
+/* What leading coordinate m's gradient gains through the later ones from `first` to before `end`.
+ * `g` is the gradient at the image, and `body` already holds the derivatives in the stretches. */
+SHARED real polish_pull(const layer *l, const polish_tape_parts *kept, const real *g, uint32_t m,
+                        uint32_t first, uint32_t end) {
   real sums[POLISH_PER_LEADER] = {splat(0)};
-  const scalar *terms = IN_PRECISION(l->numbers) + POLISH_OWN + (size_t)m * POLISH_PER_LEADER;
-  for (size_t j = m + 1; j < l->dim; j++) {
+  const polish_terms *next = polish_terms_of(l, first) + m;
+  for (point_index j = first; j < end; j++, next += l->width + 1) {
+    const polish_terms terms = *next;
     UNROLL
     for (size_t i = 0; i < POLISH_PER_LEADER; i++)
-      sums[i] += terms[j * polish_pitch(l->width) + i] * (i % 2 ? AT(kept->body, j) : AT(g, j));
+      sums[i] += terms.of[i] * (i % 2 ? AT(kept->body, j) : AT(g, j));
   }
   real in_t = sums[0] + sums[1];
   UNROLL
@@ -118,7 +129,7 @@ SHARED void polish_backward(const layer *l, real *g, real *tape) {
   }
   wait_for_others();
   EACH_OWN (m, l->width) {
-    AT(kept.pull, m) = polish_pull(l, &kept, g, m);
+    AT(kept.pull, m) = polish_pull(l, &kept, g, m, m + 1, l->dim);
   }
   wait_for_others();
   EACH_OWN (j, polished(l)) {
@@ -133,15 +144,23 @@ SHARED void polish_undo_one(const polish_tape_parts *kept, real *g, uint32_t j, 
   AT(kept->body, j) = AT(kept->body, j) * AT(g, j) - K(1);
 }
 
-/* Back substitution. The leading coordinates wait for each other, so one thread takes them all. */
+/* Back substitution, in blocks of as many leading coordinates as a sample has threads. Within a
+ * block they wait for each other, so one thread takes them all. */
 SHARED void polish_undo_backward(const layer *l, real *g, real *tape) {
   const polish_tape_parts kept = polish_parts(l, tape);
   EACH_OWN (i, polished(l) - l->width) {
     polish_undo_one(&kept, g, l->width + i, splat(0));
   }
-  wait_for_others();
-  for (uint32_t m = first_own() ? 0 : l->width; m-- > 0;)
-    polish_undo_one(&kept, g, m, polish_pull(l, &kept, g, m));
+  for (uint32_t end = l->width, first; end > 0; end = first) {
+    first = end > SHARERS ? end - SHARERS : 0;
+    wait_for_others();
+    EACH_OWN (i, end - first) {
+      AT(kept.pull, first + i) = polish_pull(l, &kept, g, first + i, end, l->dim);
+    }
+    wait_for_others();
+    for (uint32_t m = first_own() ? first : end; m-- > first;)
+      polish_undo_one(&kept, g, m, AT(kept.pull, m) + polish_pull(l, &kept, g, m, m + 1, end));
+  }
 }
 
 SHARED real polish_log_determinant(const layer *l, const real *tape) {

@@ -1,0 +1,196 @@
+/* The fused kernel in float32. This file is compiled once for each size of block. */
+#include "cuda/fused.cuh"
+
+namespace {
+
+/* Each lane of a puller has a quad of samples. In the first product it has some of the group's
+ * rows, and in the second some quads of coordinates. */
+enum { SAMPLE_QUADS = BLOCK_SAMPLES / 4, TEAMS = CUDA_WARP / SAMPLE_QUADS };
+
+template <int most_dim> struct float_rows {
+  /* The prior's rows begin a group of their own. */
+  static __device__ __forceinline__ uint32_t first_of_prior(const block_task &b) {
+    return (b.rows + GROUP - 1) / GROUP * GROUP;
+  }
+
+  static __device__ __forceinline__ quad *staged_row(const tile_launch &a, uint32_t i) {
+    return reinterpret_cast<quad *>(shared_at(a.fused.staged)) +
+           (own_group() * GROUP + i) * (a.fused.pitch / 4);
+  }
+
+  /* A feeder holds the next group in its registers while its puller works. Eight lanes load a row.
+   */
+  static __device__ __forceinline__ void feed(const tile_launch &a, const block_task &b,
+                                              uint32_t step) {
+    constexpr uint32_t TURNS = (most_dim + MAX_RECORD_TAIL + 15) / 16 * 4 / 8 + 1;
+    const uint32_t prior = first_of_prior(b), end = prior + a.system.prior_rows;
+    const uint32_t quads = a.system.stride / 4;
+#pragma unroll 1
+    for (uint32_t chunk = 0; chunk < end; chunk += CHUNK) {
+      const uint32_t first = chunk + own_group() * GROUP, i = first + lane() % GROUP;
+      const picked_row picked = first >= end     ? picked_row{0, 0}
+                                : first >= prior ? pick_prior_row(a, i - prior)
+                                                 : pick_row(a, b, step, i, b.rows);
+      quad held[GROUP / 4][TURNS];
+      UNROLL
+      for (uint32_t r = 0; r < GROUP / 4; r++) {
+        const float *record = record_of(a, __shfl_sync(~0U, picked.row, 4 * r + lane() / 8));
+        UNROLL
+        for (uint32_t k = 0, q = lane() % 8; k < TURNS; k++, q += 8)
+          if (8 * k < quads)
+            held[r][k] = load_quad(record + 4 * min(q, quads - 1));
+      }
+      meet();
+      UNROLL
+      for (uint32_t r = 0; r < GROUP / 4; r++) {
+        UNROLL
+        for (uint32_t k = 0, q = lane() % 8; k < TURNS; k++, q += 8)
+          if (q < quads)
+            staged_row(a, 4 * r + lane() / 8)[q] = held[r][k];
+      }
+      if (lane() < GROUP)
+        shared_at(a.fused.copies)[own_group() * GROUP + lane()] = picked.copies;
+      meet();
+    }
+    meet();
+  }
+
+  static constexpr int OWN_ROWS = GROUP / TEAMS, OWN_QUADS = most_dim / 4 / TEAMS;
+
+  /* The sums of the leading pulls are kept apart by the row's number modulo 4, for every size of
+   * block. */
+  static constexpr int AT_ONCE = CUDA_WARP / BLOCK_SAMPLES, CLASSES = 4 / AT_ONCE;
+
+  static __device__ __forceinline__ quad &residuals(const tile_launch &a, uint32_t i, uint32_t q) {
+    return reinterpret_cast<quad *>(
+        shared_at(a.fused.residuals))[(own_group() * GROUP + i) * SAMPLE_QUADS + q];
+  }
+
+  static __device__ __forceinline__ void project(const tile_launch &a) {
+    const lane_pair own = pair_of_lane(SAMPLE_QUADS);
+    const quad *w = staged_row(a, own.team), *u = fused_memory + own.quad;
+    quad t[OWN_ROWS] = {};
+#pragma unroll 2
+    for (uint32_t q = 0; 4 * q < a.system.dim; q++, u += 4 * SAMPLE_QUADS) {
+      UNROLL
+      for (uint32_t i = 0; i < OWN_ROWS; i++) {
+        const quad row = w[i * TEAMS * (a.fused.pitch / 4) + q];
+        UNROLL
+        for (uint32_t k = 0; k < 4; k++)
+          add_multiple(t[i], row.x[k], u[k * SAMPLE_QUADS]);
+      }
+    }
+    UNROLL
+    for (uint32_t i = 0; i < OWN_ROWS; i++)
+      residuals(a, own.team + i * TEAMS, own.quad) = t[i];
+  }
+
+  /* Here a lane has its own sample. */
+  static __device__ __forceinline__ void find_residuals(const tile_launch &a, bool prior,
+                                                        const leading_point &at,
+                                                        float (&on_leading)[MAX_LEADING][CLASSES]) {
+    constexpr uint32_t COUNT = GROUP / AT_ONCE;
+    float *stored = residuals(a, 0, 0).x + lane(), t[COUNT];
+    UNROLL
+    for (uint32_t k = 0; k < COUNT; k++)
+      t[k] = stored[k * CUDA_WARP];
+    with_formula(a, prior, [&](auto formula) {
+      UNROLL
+      for (uint32_t k = 0, i = lane() / BLOCK_SAMPLES; k < COUNT; k++, i += AT_ONCE) {
+        const row_pull pull =
+            formula.pull(a, staged_row(a, i) + a.system.stride / 4, at,
+                         shared_at(a.fused.copies)[own_group() * GROUP + i], t[k]);
+        t[k] = pull.along_row;
+        UNROLL
+        for (uint32_t j = 0; j < MAX_LEADING; j++)
+          if (formula.has_leading())
+            on_leading[j][k % CLASSES] += pull.on_leading[j];
+      }
+    });
+    UNROLL
+    for (uint32_t k = 0; k < COUNT; k++)
+      stored[k * CUDA_WARP] = t[k];
+  }
+
+  static __device__ __forceinline__ void accumulate(const tile_launch &a, quad (&g)[OWN_QUADS][4]) {
+    const lane_pair own = pair_of_lane(SAMPLE_QUADS);
+    UNROLL
+    for (uint32_t h = 0; h < OWN_QUADS; h += 2) {
+      if (4 * h * TEAMS >= a.system.dim)
+        break;
+#pragma unroll 4
+      for (uint32_t i = 0; i < GROUP; i++) {
+        const quad r = residuals(a, i, own.quad);
+        UNROLL
+        for (uint32_t n = h; n < h + 2 && n < OWN_QUADS; n++) {
+          const quad row = staged_row(a, i)[min(own.team + n * TEAMS, a.system.stride / 4 - 1)];
+          UNROLL
+          for (uint32_t k = 0; k < 4; k++)
+            add_multiple(g[n][k], row.x[k], r);
+        }
+      }
+    }
+  }
+
+  static __device__ __forceinline__ void
+  leave_sum(const tile_launch &a, const quad (&g)[OWN_QUADS][4],
+            const float (&on_leading)[MAX_LEADING][CLASSES]) {
+    const lane_pair own = pair_of_lane(SAMPLE_QUADS);
+    float *partial = partial_sum(a, own_group());
+    UNROLL
+    for (uint32_t n = 0; n < OWN_QUADS; n++) {
+      UNROLL
+      for (uint32_t k = 0, j = 4 * (own.team + n * TEAMS); k < 4; k++, j++)
+        if (j < a.system.dim)
+          reinterpret_cast<quad *>(partial)[j * SAMPLE_QUADS + own.quad] = g[n][k];
+    }
+    __syncwarp();
+    UNROLL
+    for (uint32_t j = 0; j < MAX_LEADING; j++) {
+      float total = on_leading[j][0] + (CLASSES > 1 ? on_leading[j][CLASSES - 1] : 0);
+      UNROLL
+      for (uint32_t apart = CUDA_WARP / 2; apart >= BLOCK_SAMPLES; apart /= 2)
+        total += __shfl_xor_sync(~0U, total, apart);
+      if (j < family_leading(a.system.family) && lane() < BLOCK_SAMPLES)
+        AT(partial + lane(), j) += leading_unit(&a.system.leading, j) * total;
+    }
+  }
+
+  static __device__ __forceinline__ void pull(const tile_launch &a, const block_task &b) {
+    const uint32_t prior = first_of_prior(b), end = prior + a.system.prior_rows;
+    quad g[OWN_QUADS][4] = {};
+    float on_leading[MAX_LEADING][CLASSES] = {};
+    leading_point at = {};
+    locate_leading(a.system.family, &a.system.leading, shared_at(0) + own_sample(), &at);
+#pragma unroll 1
+    for (uint32_t chunk = 0; chunk < end; chunk += CHUNK) {
+      const uint32_t first = chunk + own_group() * GROUP;
+      meet();
+      meet();
+      if (first >= end)
+        continue;
+      project(a);
+      __syncwarp();
+      find_residuals(a, first >= prior, at, on_leading);
+      __syncwarp();
+      accumulate(a, g);
+    }
+    meet();
+    leave_sum(a, g, on_leading);
+  }
+};
+
+} // namespace
+
+template <int most_dim, int samples>
+__global__ __launch_bounds__(TILE_THREADS, most_dim > NARROW_DIM
+                                               ? 1
+                                               : 2) void advance_in_float32(const tile_launch a) {
+  advance_fused<float_rows<most_dim>>(a);
+}
+
+const void *FOR_BLOCKS(fused_kernel)(uint32_t dim) {
+  return reinterpret_cast<const void *>(dim > NARROW_DIM
+                                            ? advance_in_float32<MAX_FUSED_DIM, BLOCK_SAMPLES>
+                                            : advance_in_float32<NARROW_DIM, BLOCK_SAMPLES>);
+}

@@ -1,0 +1,57 @@
+/* What the fused kernels share. Half of a block's CUDA warps are feeders, and half are pullers.
+ * Each puller sums every fourth group of rows for all the block's samples, so the order of a sum
+ * does not depend on how many those are. */
+#pragma once
+
+#define SINGLE_PRECISION
+#define POINT_SAMPLES BLOCK_SAMPLES
+#include "cuda/walk.cuh"
+
+#define PASTE(name, samples) name##_##samples
+#define PASTE_EXPANDED(name, samples) PASTE(name, samples)
+#define FOR_BLOCKS(name) PASTE_EXPANDED(name, BLOCK_SAMPLES)
+
+extern __shared__ quad fused_memory[];
+
+SHARED float *shared_at(uint32_t offset) {
+  return reinterpret_cast<float *>(fused_memory) + offset;
+}
+
+/* A barrier for the whole block, which feeders and pullers reach from their own loops. */
+SHARED void meet() { asm volatile("bar.sync 1, %0;" ::"n"((int)TILE_THREADS) : "memory"); }
+
+SHARED uint32_t own_group() { return cuda_warp() % PULLERS; }
+
+/* Where a puller leaves its sum, in the place of the staged rows: a row of samples for each
+ * coordinate. */
+SHARED float *partial_sum(const tile_launch &a, uint32_t puller) {
+  return shared_at(a.fused.staged) + puller * (uint32_t)row_pitch(a.system.dim) * BLOCK_SAMPLES;
+}
+
+/* `rows` has `feed` and `pull`, which meet equally often. */
+template <class rows> SHARED void advance_fused(const tile_launch &a) {
+  __shared__ block_task b;
+  read_task(a, blockIdx.x / BLOCKS_OF_TASK, b);
+  const walker w = {a, b, shared_at(0) + own_sample(), shared_at(a.fused.sum) + own_sample(),
+                    shared_at(a.fused.tape) + own_sample()};
+  EACH_OWN (j, row_pitch(a.system.dim) - a.system.dim) {
+    AT(w.u, a.system.dim + j) = 0;
+  }
+  w.begin();
+  w.walk({b.task.first_turn, 0}, false, [&](chain_cursor at) {
+    if (cuda_warp() < PULLERS)
+      rows::pull(a, b);
+    else
+      rows::feed(a, b, step_of_rows(b, at));
+    __syncthreads();
+    EACH_OWN (j, a.system.dim) {
+      float total = AT(w.sum, j);
+      UNROLL
+      for (uint32_t puller = 0; puller < PULLERS; puller++)
+        total += AT(partial_sum(a, puller) + own_sample(), j);
+      AT(w.sum, j) = total;
+    }
+    __syncthreads();
+    return true;
+  });
+}
