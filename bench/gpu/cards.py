@@ -49,7 +49,7 @@ DELAYS |= dict.fromkeys(PIPES["float64"][1].split(), 50)
 OTHER_DELAY, BARRIER_CYCLES = 20, 25
 
 LAUNCH_SECONDS, POLL_SECONDS, COPY_SECONDS = 5e-6, 55e-6, 8e-6
-BUS_RATE, HOST_COPY_RATE = 12e9, 10e9  # bytes a second
+BUS_RATE, HOST_COPY_RATE, FRESH_PAGE_RATE = 12e9, 10e9, 5e9  # bytes a second
 
 # cuBLAS's machine code is not ours to read. A product is taken to reach this share of the peak, in
 # blocks of 32 by 32 results.

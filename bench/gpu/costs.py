@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from common import Array
@@ -19,6 +20,9 @@ from gpu.machine_code import Kernel, assemble, replay
 from gpu.trace import Launch
 
 SECTOR = 32
+
+# The lines of a basic block that are asked for its count.
+VOTERS = 9
 
 # The columns of a cost. Those from ISSUE on are cycles of a unit that the blocks share.
 LATENCY, CACHE_BYTES, MEMORY_BYTES, ISSUE, LOAD_STORE, FIRST_PIPE = range(6)
@@ -34,7 +38,7 @@ class Profile:
     blocks: int
     threads: int
     dynamic_shared: int
-    tallies: Array
+    tallies: NDArray[np.int64]
 
 
 @dataclass
@@ -46,8 +50,8 @@ class KernelCost:
 
 def read_profiles(folder: Path) -> Iterator[Profile]:
     for text in re.split(r"^launch ", (folder / "profile").read_text(), flags=re.MULTILINE)[1:]:
-        name, blocks, threads, shared, *numbers = text.split()
-        tallies = np.array(numbers, float).reshape(-1, FRESH + 1)
+        name, blocks, threads, shared, numbers = text.split(maxsplit=4)
+        tallies = np.fromstring(numbers, int, sep=" ").reshape(-1, FRESH + 1)
         yield Profile(folder / f"{name}.ptx", int(blocks), int(threads), int(shared), tallies)
 
 
@@ -56,30 +60,6 @@ def occupancy(code: Kernel, p: Profile) -> int:
     shared = code.shared_bytes + p.dynamic_shared + cards.RESERVED_SHARED_BYTES
     limits = cards.REGISTERS // registers, cards.SHARED_BYTES // shared, cards.THREADS // p.threads
     return min(*limits, cards.MOST_BLOCKS)
-
-
-class Weigher:
-    """Gives each basic block the count that most of its lines of PTX agree on."""
-
-    def __init__(self, code: Kernel) -> None:
-        copies = code.copies()
-        self.sources = []
-        for block in code.blocks:
-            shares: dict[int, float] = {}
-            for i in block.code:
-                shares[i.line] = max(shares.get(i.line, 0), 1 / copies[i.line, i.opcode])
-            self.sources.append((np.array(list(shares)), np.array(list(shares.values()))))
-        self.lines = 1 + max(line for line, _ in copies)
-        self.code = code
-
-    def by_line(self, tallies: Array, column: int) -> Array:
-        return np.bincount(tallies[:, LINE].astype(int), tallies[:, column], self.lines).astype(
-            float
-        )
-
-    def weigh(self, counts: Array) -> Array:
-        """`counts` has a row for each warp, and the result too."""
-        return np.array([np.median(counts[:, at] * share, axis=1) for at, share in self.sources]).T
 
 
 def demands_of(code: Kernel, passes: Array) -> Array:
@@ -95,41 +75,58 @@ def demands_of(code: Kernel, passes: Array) -> Array:
     return demands
 
 
-def cost_of_launch(weigher: Weigher, p: Profile, card: Card) -> Array:
-    """The sum over its blocks. Between two barriers a block takes as long as its slowest warp, or
-    as its busiest unit."""
-    executions = np.maximum(weigher.by_line(p.tallies, EXECUTIONS), 1)
-    missed = weigher.by_line(p.tallies, MISSES) / executions
-    demands = demands_of(weigher.code, weigher.by_line(p.tallies, PASSES) / executions)
-    phases = []
-    for barrier in np.unique(p.tallies[:, BARRIER]):
-        own = p.tallies[p.tallies[:, BARRIER] == barrier]
-        warps = [own[own[:, WARP] == warp] for warp in range(p.threads // 32)]
-        counts = np.array([weigher.by_line(warp, EXECUTIONS)[: weigher.lines] for warp in warps])
-        phases.append((weigher.weigh(counts), SECTOR * own[:, FAR].sum()))
-    used = sum(weights.sum(axis=0) for weights, _ in phases) > np.zeros(len(demands))
-    alone = np.array(replay(weigher.code, list(used), lambda line: card.miss_cycles * missed[line]))
-    cost = np.zeros(ISSUE + len(UNITS))
-    for weights, far_bytes in phases:
-        busy = weights.sum(axis=0) @ demands
-        # A warp has one scheduler's quarter of most units.
-        slowest = weights @ np.maximum(alone, cards.SCHEDULERS * demands[:, -1])
-        cost[LATENCY] += max(slowest.max(), busy.max(), far_bytes / cards.LONE_CACHE_RATE)
-        cost[ISSUE:] += busy
-    cost[CACHE_BYTES], cost[MEMORY_BYTES] = SECTOR * p.tallies[:, [FAR, FRESH]].sum(axis=0)
-    return cost
+class Costing:
+    """The basic blocks of one kernel: which lines they come from, and what a warp spends on each."""
+
+    def __init__(self, code: Kernel, profiles: list[Profile], card: Card) -> None:
+        copies = code.copies()
+        voters = []
+        for block in code.blocks:
+            shares: dict[int, float] = {}
+            for i in block.code:
+                shares[i.line] = max(shares.get(i.line, 0), 1 / copies[i.line, i.opcode])
+            chosen = np.linspace(0, len(shares) - 1, VOTERS).round().astype(int)
+            voters.append(np.array(list(shares.items()))[chosen])
+        self.lines, self.shares = np.array(voters)[..., 0].astype(int), np.array(voters)[..., 1]
+        tallies = np.concatenate([p.tallies for p in profiles])
+        self.line_count = 1 + max(tallies[:, LINE].max(), max(line for line, _ in copies))
+        executions, passes, misses = (
+            np.bincount(tallies[:, LINE], tallies[:, column], self.line_count).astype(float)
+            for column in (EXECUTIONS, PASSES, MISSES)
+        )
+        self.demands = demands_of(code, passes / np.maximum(executions, 1))
+        delays = card.miss_cycles * misses / np.maximum(executions, 1)
+        used = list(self.weigh(executions) > 0)
+        self.cycles = np.array(replay(code, used, lambda line: delays[line]))
+
+    def weigh(self, executions: Array) -> Array:
+        """From counts by line to counts by basic block: the one that most of its lines agree on."""
+        return np.array(np.median(executions[..., self.lines] * self.shares, axis=-1))
+
+    def of_launch(self, p: Profile) -> Array:
+        """The sum over its blocks. Between two barriers a block takes as long as its slowest warp,
+        or as its busiest unit."""
+        _, phases = np.unique(p.tallies[:, BARRIER], return_inverse=True)
+        executions = np.zeros((phases.max() + 1, p.threads // 32, self.line_count))
+        executions[phases, p.tallies[:, WARP], p.tallies[:, LINE]] = p.tallies[:, EXECUTIONS]
+        weights = self.weigh(executions)
+        busy = weights.sum(axis=1) @ self.demands
+        fetching = SECTOR * np.bincount(phases, p.tallies[:, FAR]) / cards.LONE_CACHE_RATE
+        latency = np.max([(weights @ self.cycles).max(axis=1), busy.max(axis=1), fetching], axis=0)
+        moved = SECTOR * p.tallies[:, [FAR, FRESH]].sum(axis=0)
+        return np.array([latency.sum(), *moved, *busy.sum(axis=0)])
 
 
 def fit_kernel(probes: list[tuple[Launch, Profile]], card: Card) -> KernelCost:
     first = probes[0][1]
-    code = assemble(first.ptx, first.ptx.stem, card.capability)
-    weigher = Weigher(code)
     for launch, profile in probes:
         if launch.counts.sum() != profile.blocks or profile.ptx != first.ptx:
             raise ValueError(f"the trace of {launch.kernel} is not what the back end launched")
     distinct = list({launch.text: (launch, p) for launch, p in probes}.values())
+    code = assemble(first.ptx, first.ptx.stem, card.capability)
+    costing = Costing(code, [p for _, p in distinct], card)
     work = np.array([launch.counts @ launch.work / launch.counts.sum() for launch, _ in distinct])
-    costs = np.array([cost_of_launch(weigher, p, card) / p.blocks for _, p in distinct])
+    costs = np.array([costing.of_launch(p) / p.blocks for _, p in distinct])
     coefficients = np.array([nnls(work, column, maxiter=1000)[0] for column in costs.T]).T
     return KernelCost(code, occupancy(code, first), coefficients)
 

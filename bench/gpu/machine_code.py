@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from gpu.cards import BARRIER_CYCLES, DELAYS, OTHER_DELAY
+from gpu.cards import BARRIER_CYCLES, DELAYS, OTHER_DELAY, PIPES, SCHEDULERS
 
 NO_SCOREBOARD = 7
 
@@ -54,10 +54,11 @@ class Kernel:
 
 
 def parse_blocks(listing: str) -> list[BasicBlock]:
-    """Leaves out the subroutines for rare arguments, which follow the kernel, and their calls."""
+    """Leaves out the subroutines for rare arguments, which follow the kernel, and their calls.
+    Leaves out too the instructions that are never enabled."""
     pattern = (
         r"^(\.L_x_\d+):|line (\d+)$|^\$(__internal)"
-        r"|/\*[0-9a-f]+\*/\s+(?:@\S+\s+)?((\w+)[^;]*);.*\n\s*/\* 0x([0-9a-f]{16})"
+        r"|/\*[0-9a-f]+\*/\s+(?:@(?!!PT)\S+\s+)?((\w+)[^;]*);.*\n\s*/\* 0x([0-9a-f]{16})"
     )
     blocks, line = [BasicBlock("")], 0
     for label, number, subroutine, text, opcode, bits in re.findall(pattern, listing, re.MULTILINE):
@@ -96,12 +97,15 @@ class Warp:
 
     def __init__(self, miss_delay: Callable[[int], float]) -> None:
         self.miss_delay = miss_delay
-        self.clock = self.last_copy = 0.0
+        self.clock = self.last_copy = self.tensor_free = 0.0
         self.ready = [0.0] * (NO_SCOREBOARD + 1)
         self.copy_groups: list[float] = []
 
     def issue(self, i: Instruction) -> None:
         self.clock = max([self.clock] + [self.ready[k] for k in range(6) if i.waits >> k & 1])
+        if i.opcode == "HMMA":  # a warp has only its scheduler's tensor core
+            self.clock = max(self.clock, self.tensor_free)
+            self.tensor_free = self.clock + SCHEDULERS * PIPES["tensor"][0]
         done = self.clock + DELAYS.get(i.opcode, OTHER_DELAY) + self.miss_delay(i.line)
         if i.opcode == "LDGSTS":
             self.last_copy = done
@@ -116,17 +120,20 @@ class Warp:
 
 
 def replay(kernel: Kernel, used: list[bool], miss_delay: Callable[[int], float]) -> list[float]:
-    """The cycles of each basic block, when a warp goes through the used ones in their order."""
+    """The cycles of each basic block, when a warp goes through the used ones in their order. It
+    repeats each innermost loop."""
     places = {block.label: number for number, block in enumerate(kernel.blocks) if block.label}
-    warp, cycles, turns = Warp(miss_delay), [0.0] * len(kernel.blocks), Counter[int]()
-    number = 0
-    while number < len(kernel.blocks):
+    order: list[int] = []
+    last_loop = -1
+    for number, block in enumerate(kernel.blocks):
+        order.append(number)
+        if used[number] and last_loop < (target := places.get(block.target(), -1)) <= number:
+            order += [*range(target, number + 1)] * (TURNS - 1)
+            last_loop = number
+    warp, cycles = Warp(miss_delay), [0.0] * len(kernel.blocks)
+    for number in order:
         began = warp.clock
         for instruction in kernel.blocks[number].code if used[number] else []:
             warp.issue(instruction)
         cycles[number] = warp.clock - began
-        turns[number] += 1
-        target = places.get(kernel.blocks[number].target(), number + 1)
-        again = used[number] and target <= number and turns[number] % TURNS
-        number = target if again else number + 1
     return cycles

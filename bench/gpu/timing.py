@@ -70,7 +70,7 @@ def product_seconds(card: Card, bits: int, m: int, n: int, k: int, count: int) -
 def seconds_of(schedule: Schedule, kernels: dict[str, KernelCost], card: Card) -> dict[str, float]:
     """By what they are spent on."""
     seconds = defaultdict[str, float](float)
-    seconds["host"] = schedule.host_seconds
+    seconds["host"] = schedule.host_seconds + schedule.host_bytes / cards.FRESH_PAGE_RATE
     for line, count in schedule.lines.items():
         kind, *words = line.split()
         if kind == "launch":

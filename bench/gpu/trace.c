@@ -9,6 +9,7 @@
 
 #include "run/backends.h"
 
+#include <malloc.h>
 #include <string.h>
 
 /* An RTX 3060 and an RTX 4090. */
@@ -32,6 +33,18 @@ static double seconds_on(clockid_t clock) {
   struct timespec now;
   clock_gettime(clock, &now);
   return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+/* A virtual machine may take fifty times as long over a fresh page as a workstation does. So the
+ * heap is touched before anything is timed, and the model charges for the pages. */
+static void touch_heap(void) {
+  enum { BYTES = 1 << 29, PAGE = 4096 };
+  mallopt(M_MMAP_MAX, 0);
+  mallopt(M_TRIM_THRESHOLD, -1);
+  volatile char *heap = malloc(BYTES);
+  for (size_t at = 0; heap && at < BYTES; at += PAGE)
+    heap[at] = 0;
+  free((void *)heap);
 }
 
 launch_writer begin_launch(FILE *out, const char *kernel, size_t footprint) {
@@ -81,8 +94,10 @@ static masga_status load_tiles(backend *seam, const tile_system *system,
   self->observer = observer;
   for (size_t k = 0; k < CARD_COUNT && self->simulated[k]; k++)
     TRY(self->simulated[k]->load_tiles(self->simulated[k], system, observer, error));
-  if (self->simulated[1])
+  if (self->simulated[1]) {
     pose_as(seam, self->simulated[1]);
+    touch_heap();
+  }
   return self->cpu->load_tiles(self->cpu, system, observer, error);
 }
 
@@ -122,15 +137,18 @@ static masga_status probe_if_new(tracer *self, tile_plan plan, masga_error *erro
 
 static masga_status trace_cards(tracer *self, const tile_request *requests, size_t count,
                                 double driver_seconds, masga_error *error) {
-  for (size_t i = 0; i < count; i++)
+  size_t bytes = 0;
+  for (size_t i = 0; i < count; i++) {
     TRY(probe_if_new(self, requests[i].plan, error));
+    bytes += requests[i].count * self->observer->count * sizeof(moments);
+  }
   for (const card *on = CARDS; on < CARDS + CARD_COUNT; on++) {
+    printf("wave %zu %zu\n", on->multiprocessors, bytes);
+    const bool written = trace_wave(stdout, *on, self->system, self->observer, requests, count);
     const double began = seconds_on(CLOCK_THREAD_CPUTIME_ID);
-    const bool planned = trace_wave(NULL, *on, self->system, self->observer, requests, count);
-    printf("wave %zu %g\n", on->multiprocessors,
-           driver_seconds + seconds_on(CLOCK_THREAD_CPUTIME_ID) - began);
-    if (!planned || !trace_wave(stdout, *on, self->system, self->observer, requests, count))
+    if (!written || !trace_wave(NULL, *on, self->system, self->observer, requests, count))
       return out_of_memory(error);
+    printf("host %g\n", driver_seconds + seconds_on(CLOCK_THREAD_CPUTIME_ID) - began);
   }
   return MASGA_OK;
 }

@@ -2,7 +2,8 @@
 
 cpu SECONDS                     the CPU's kernels took this long over a wave
 probe                           the lines that follow ran on the interpreter
-wave MULTIPROCESSORS SECONDS    they are for such a card, and the host takes this long
+wave MULTIPROCESSORS BYTES      they are for such a card, and the host holds so many bytes
+host SECONDS                    of the driver and the scheduler
 launch KERNEL FOOTPRINT ...     then for each stretch of equal blocks, their count and work
 product BITS M N K COUNT        a batch of cuBLAS's
 copy BYTES
@@ -34,6 +35,7 @@ class Launch:
 @dataclass
 class Schedule:
     host_seconds: float = 0
+    host_bytes: int = 0
     waves: int = 0
     lines: Counter[str] = field(default_factory=Counter)
 
@@ -58,8 +60,10 @@ def read_trace(path: Path) -> Trace:
             schedule = None
         elif kind == "wave":
             schedule = trace.schedules[int(words[0])]
-            schedule.host_seconds += float(words[1])
+            schedule.host_bytes = max(schedule.host_bytes, int(words[1]))
             schedule.waves += 1
+        elif schedule and kind == "host":
+            schedule.host_seconds += float(words[0])
         elif schedule:
             schedule.lines[line] += 1
         elif kind == "launch":

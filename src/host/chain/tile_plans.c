@@ -16,8 +16,9 @@ static const double TYPICAL_KICK = 0.011;
 static const double WIDE_LEADING = 0.1;
 
 enum { MAX_FIRST_BATCH = 4096 };
-/* Independent draws in one sample of the shadow's level. */
-enum { SHADOW_DRAWS = 8 };
+/* A sample of the shadow's level has this many independent draws over the accuracy, within bounds.
+ * Draws are so cheap on a GPU that merging many short samples would take the host longer. */
+static const double SHADOW_DRAWS = 0.032;
 /* Row gradients in one sample; past this a single tile would take many hours. */
 static const double MAX_SAMPLE_WORK = 0x1p34;
 /* Vector operations, counted from the CPU kernel. */
@@ -141,12 +142,17 @@ bool needs_shadow_level(const warped *c, const quantities *wanted) {
                                polished(&layers[LAYER_polish]) || layers[LAYER_spreads].width);
 }
 
+uint32_t choose_shadow_draws(const warped *c) {
+  const double wanted = exp2(round(log2(SHADOW_DRAWS / relative_accuracy(&c->common))));
+  return (uint32_t)fmin(fmax(wanted, FEWEST_SHADOW_DRAWS), MOST_SHADOW_DRAWS);
+}
+
 /* Its flow lasts for ever, so each step is an independent draw. */
 tile_plan plan_shadow(const warped *c, const quantities *wanted, uint32_t epoch) {
   return (tile_plan){.seed = c->common.given.method->seed,
                      .tag = index_tag((int[AXES]){0}, epoch),
                      .gap = 1,
-                     .observations = SHADOW_DRAWS,
+                     .observations = c->shadow_draws,
                      .runs = 1,
                      .forces = wanted->observer.cuts,
                      .whole_shadow = 1,

@@ -20,6 +20,8 @@ masga_status prepare_tiles(const warped *c, const quantities *wanted, const base
 
 /* Whether the base subtracts the whole shadow, whose expectation then takes a level of its own. */
 bool needs_shadow_level(const warped *c, const quantities *wanted);
+enum { FEWEST_SHADOW_DRAWS = 8, MOST_SHADOW_DRAWS = 256 };
+uint32_t choose_shadow_draws(const warped *c);
 tile_plan plan_shadow(const warped *c, const quantities *wanted, uint32_t epoch);
 
 sample_cost cost_of_plan(const warped *c, const observable_set *o, const tile_plan *plan);

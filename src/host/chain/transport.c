@@ -213,8 +213,10 @@ masga_status add_spreads(pool *memory, fitted_transport *t, const line_fit *f, l
   return memory->failed ? out_of_memory(error) : MASGA_OK;
 }
 
-void set_polish(pool *memory, transport *t, uint32_t width, const double *numbers) {
-  const size_t count = numbers ? t->dim * polish_pitch(width) : 0;
+void set_polish(pool *memory, transport *t, uint32_t width, double *numbers) {
+  const size_t pitch = polish_pitch(width), count = numbers ? t->dim * pitch : 0;
+  for (uint32_t j = 0; numbers && j < width; j++) /* which keeps the layer triangular */
+    memset(numbers + j * pitch + polish_pitch(j), 0, (pitch - polish_pitch(j)) * sizeof *numbers);
   t->layers[LAYER_polish] =
       (layer){t->dim, numbers ? width : 0, in_both_precisions(memory, numbers, count)};
 }

@@ -70,7 +70,7 @@ masga_status add_spreads(pool *memory, fitted_transport *t, const line_fit *f, l
 
 /* `numbers` are as in common/layers/polish.h, and must outlive the transport. NULL takes it out. A
  * failure is left in the pool. */
-void set_polish(pool *memory, transport *t, uint32_t width, const double *numbers);
+void set_polish(pool *memory, transport *t, uint32_t width, double *numbers);
 
 /* ---- Using it ---- */
 

@@ -2,6 +2,7 @@
 #include "chain/warped.h"
 
 #include "chain/outputs.h"
+#include "chain/tile_plans.h"
 
 static masga_status allocate(chain *common, masga_error *error) {
   warped *c = (warped *)common;
@@ -82,6 +83,8 @@ static masga_status assemble(chain *common, pulse *beat, masga_error *error) {
   TRY(observe_warped(common, &given->results->quantities, given->predict, &common->memory,
                      &common->wanted, error));
   TRY(offer_sparse_rows(c, error));
+  if (!c->shadow_draws)
+    c->shadow_draws = choose_shadow_draws(c);
   if (c->unpolished && !common->cut_short)
     TRY(polish_chain(c, beat, error));
   common->polished = c->polish;

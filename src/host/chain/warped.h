@@ -28,10 +28,11 @@ typedef struct {
   tail_scores *tails; /* by parameter */
   double *polish;     /* the layer's numbers, or NULL */
   uint32_t polish_width;
-  bool unpolished;    /* the polish has yet to be tried */
-  void *leading_fit;  /* its kind's own */
-  double leading_sd;  /* the greatest of a leading parameter's logarithm */
-  double *other_mode; /* coefficients, if there are several modes */
+  uint32_t shadow_draws; /* in a sample of the shadow's level; 0 until they are chosen */
+  bool unpolished;       /* the polish has yet to be tried */
+  void *leading_fit;     /* its kind's own */
+  double leading_sd;     /* the greatest of a leading parameter's logarithm */
+  double *other_mode;    /* coefficients, if there are several modes */
 
   fitted_transport map;
   noise_mixture mixture; /* if the posterior is exactly one */

@@ -1,5 +1,5 @@
 /* The stages of the warped chain's fit, and the storing of what they produce. */
-#include "chain/warped.h"
+#include "chain/tile_plans.h"
 
 #include "fit/heavy_tails.h"
 #include "fit/modes.h"
@@ -56,6 +56,8 @@ masga_status fit_warped(chain *common, backend *device, pulse *beat, masga_error
 static void transfer_additions(warped *c, archive *a) {
   const size_t dim = c->common.dim;
   archive_array(a, "fit.tails", STORED_DOUBLES, c->tails, 2 * dim);
+  c->shadow_draws =
+      (uint32_t)archive_count(a, "fit.shadow_draws", c->shadow_draws, MOST_SHADOW_DRAWS);
   c->polish_width = (uint32_t)archive_count(a, "fit.polish.width", c->polish_width, dim);
   const size_t pitch = polish_pitch(c->polish_width);
   if (a->reading && archive_length(a, "fit.polish") && !a->damaged)

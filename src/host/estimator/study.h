@@ -48,6 +48,7 @@ typedef struct {
   double rounding;     /* what arithmetic may add to every bias, in sds */
   double fit_rounding; /* what that of the fit does add */
   bool light_tails;    /* the watched observables have them, unless the chain is unstable */
+  bool fixed_batch;    /* the user has named it */
   bool square, unbiased;
   bool several_modes; /* horizon levels start in different ones */
   bool unweighable;   /* there are modes whose weights the samples could not give */

@@ -142,6 +142,7 @@ masga_status describe_study(const masga_problem *p, stage *t, masga_error *error
       .rounding = kind->engine->rounding_bias(p->chain),
       .light_tails = !p->model.diffusion && !leading_count(&p->model) &&
                      !count_laws(&p->model.prior, PRIOR_STUDENT),
+      .fixed_batch = o->method.s0,
       .square = o->method.index_set == INDEX_SET_SQUARE,
       .unbiased = o->method.estimator == METHOD_UNBIASED,
       .several_modes = p->chain->several_modes,

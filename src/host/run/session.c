@@ -119,6 +119,7 @@ masga_status in_session(masga_problem *problem, const char *command, session_bod
   scope_leave(entered);
   release_further_rows(&s.further);
   release_stage(&s.main);
+  pool_free(&s.wave_memory);
   return status;
 }
 

@@ -56,6 +56,9 @@ typedef struct {
   double fixed_work;  /* of a command whose work is known from the start */
   uint64_t data_hash; /* if there is a checkpoint or a team */
   double announced;   /* the time left that the user was last told of */
+  pool wave_memory;   /* kept between waves, since fresh pages take longer than merging them */
+  moments *wave_buffer;
+  size_t wave_room;
 } session;
 
 /* Makes the chain and the study, restores an estimate's checkpoint, and runs `body`; all with the

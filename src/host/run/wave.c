@@ -5,6 +5,9 @@
 
 static const double WAVE_SECONDS = 0.25, MAX_WAVE_BYTES = 0x1p27;
 
+/* Threads share the merging of a wave with more moments than this. */
+enum { SHARED_MERGE = 1 << 15 };
+
 /* What the ranks tell each other, ahead of the moments. */
 typedef struct {
   uint8_t cancelled, out_of_time, failed, slow, too_slow;
@@ -72,15 +75,26 @@ static size_t divide_wave(const session *s, const stage *t, wave *w) {
   return count;
 }
 
+/* Observables from `first` to before `end`. */
+static void merge_blocks(level *l, const moments *out, size_t blocks, size_t observables,
+                         size_t first, size_t end) {
+  for (; blocks && out->count > 0; blocks--, out += observables)
+    for (size_t k = first; k < end; k++)
+      merge_moments(&l->sums[k], &out[k]);
+}
+
+/* A GPU takes a tile in less time than one thread takes to merge it. */
 static void merge_wave(stage *t, const wave *w, double seconds) {
   const size_t observables = t->plan.observables;
+  const size_t parts = w->blocks * observables > SHARED_MERGE ? (size_t)t->chain->given.threads : 1;
   for (size_t i = 0; i < t->book.count; i++) {
     level *l = &t->book.levels[i];
     const sample_request *whole = &w->whole[i];
     const size_t blocks = divide_up(whole->count, l->cost.block);
-    for (size_t block = 0; block < blocks && whole->out[block * observables].count > 0; block++)
-      for (size_t k = 0; k < observables; k++)
-        merge_moments(&l->sums[k], &whole->out[block * observables + k]);
+#pragma omp parallel for num_threads((int)parts) if (parts > 1)
+    for (size_t part = 0; part < parts; part++)
+      merge_blocks(l, whole->out, blocks, observables, observables * part / parts,
+                   observables * (part + 1) / parts);
     l->seconds += seconds * (double)whole->count * l->cost.work / w->work;
   }
 }
@@ -105,8 +119,12 @@ static masga_status run_wave(pool *scratch, session *s, stage *t, masga_error *e
   if (!scratch->failed)
     plan_wave(s, t, &w);
   const size_t count = 1 + w.blocks * t->plan.observables;
-  w.buffer = POOL_RAW(scratch, moments, count);
-  if (scratch->failed)
+  if (count > s->wave_room) {
+    pool_free(&s->wave_memory);
+    s->wave_buffer = POOL_RAW(&s->wave_memory, moments, s->wave_room = 2 * count);
+  }
+  w.buffer = s->wave_buffer;
+  if (scratch->failed || !w.buffer)
     return out_of_memory(error);
   const double began = clock_seconds();
   const masga_status status = sample_own(s, t, &w, count, error);

@@ -5,5 +5,5 @@
 typedef struct {
   double cores[2];   /* that it is worth, in float32 and in float64 */
   double half_share; /* a sample's time in half precision, over that in float32; 0 if it has none */
-  double breadth;    /* the chains of a tile that it advances side by side */
+  double free_rows;  /* that then take no longer than the rest of a step */
 } device_costs;

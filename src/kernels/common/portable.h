@@ -19,6 +19,20 @@
 #endif
 #endif
 
+/* Unrolls a loop with so many loads in each turn, until a GPU has enough in flight. A kernel with
+ * registers to spare asks for more. A host does better by itself. */
+#ifdef __CUDACC__
+#ifndef LOADS_IN_FLIGHT
+#define LOADS_IN_FLIGHT 8
+#endif
+#define PRAGMA(words) _Pragma(#words)
+#define UNROLL_BY(turns) PRAGMA(unroll turns)
+#define UNROLL_LOADS(each) UNROLL_BY((LOADS_IN_FLIGHT / (each)))
+#else
+#define LOADS_IN_FLIGHT 1
+#define UNROLL_LOADS(each)
+#endif
+
 #define PI 3.14159265358979323846
 
 /* Kernels are compiled once for each precision. Everything else is float64. */

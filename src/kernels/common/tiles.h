@@ -175,13 +175,18 @@ SHARED uint32_t kick_rows(const tile_chain *c, uint32_t left) {
   return left - (c->step_role == ROLE_SECOND);
 }
 
-/* How many gradients a chain takes in a turn. An observation uses the kick's own. But a fine chain
- * with a coarse pair observes the mean of two, with the rows of this step and of the next, so that
- * the rows' noise cancels in the difference. */
+/* How many gradients a chain takes for an observation, and in any turn. An observation uses the
+ * kick's own. But a fine chain with a coarse pair observes the mean of two, with the rows of this
+ * step and of the next, so that the rows' noise cancels in the difference. */
+SHARED uint32_t gradients_to_observe(const tile_plan *plan, const tile_chain *c) {
+  return plan->forces *
+         (plan->split_step && c->step_role == ROLE_FINE && c->end > c->first ? 2U : 1U);
+}
+
 SHARED uint32_t gradients_in_turn(const tile_plan *plan, const tile_chain *c, uint32_t run,
                                   uint32_t turn) {
   if (plan->forces && observes(plan, run, turn))
-    return plan->split_step && c->step_role == ROLE_FINE && c->end > c->first ? 2 : 1;
+    return gradients_to_observe(plan, c);
   return turn < run_steps(plan, run) && is_kicked(c, turn);
 }
 

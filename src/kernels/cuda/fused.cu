@@ -1,4 +1,4 @@
-/* The fused kernel in float32. This file is compiled once for each size of block. */
+/* The fused kernel in float32. This file is compiled once for each width and size of block. */
 #include "cuda/fused.cuh"
 
 namespace {
@@ -7,7 +7,7 @@ namespace {
  * rows, and in the second some quads of coordinates. */
 enum { SAMPLE_QUADS = BLOCK_SAMPLES / 4, TEAMS = CUDA_WARP / SAMPLE_QUADS };
 
-template <int most_dim> struct float_rows {
+struct float_rows {
   /* The prior's rows begin a group of their own. */
   static __device__ __forceinline__ uint32_t first_of_prior(const block_task &b) {
     return (b.rows + GROUP - 1) / GROUP * GROUP;
@@ -22,7 +22,7 @@ template <int most_dim> struct float_rows {
    */
   static __device__ __forceinline__ void feed(const tile_launch &a, const block_task &b,
                                               uint32_t step) {
-    constexpr uint32_t TURNS = (most_dim + MAX_RECORD_TAIL + 15) / 16 * 4 / 8 + 1;
+    constexpr uint32_t TURNS = (MOST_DIM + MAX_RECORD_TAIL + 15) / 16 * 4 / 8 + 1;
     const uint32_t prior = first_of_prior(b), end = prior + a.system.prior_rows;
     const uint32_t quads = a.system.stride / 4;
 #pragma unroll 1
@@ -55,7 +55,7 @@ template <int most_dim> struct float_rows {
     meet();
   }
 
-  static constexpr int OWN_ROWS = GROUP / TEAMS, OWN_QUADS = most_dim / 4 / TEAMS;
+  static constexpr int OWN_ROWS = GROUP / TEAMS, OWN_QUADS = MOST_DIM / 4 / TEAMS;
 
   /* The sums of the leading pulls are kept apart by the row's number modulo 4, for every size of
    * block. */
@@ -182,15 +182,11 @@ template <int most_dim> struct float_rows {
 
 } // namespace
 
-template <int most_dim, int samples>
-__global__ __launch_bounds__(TILE_THREADS, most_dim > NARROW_DIM
-                                               ? 1
-                                               : 2) void advance_in_float32(const tile_launch a) {
-  advance_fused<float_rows<most_dim>>(a);
+__global__ __launch_bounds__(TILE_THREADS,
+                             BLOCKS_AT_ONCE) void SIZED(advance_in_float32)(const tile_launch a) {
+  advance_fused<float_rows>(a);
 }
 
-const void *FOR_BLOCKS(fused_kernel)(uint32_t dim) {
-  return reinterpret_cast<const void *>(dim > NARROW_DIM
-                                            ? advance_in_float32<MAX_FUSED_DIM, BLOCK_SAMPLES>
-                                            : advance_in_float32<NARROW_DIM, BLOCK_SAMPLES>);
+const void *SIZED(fused_kernel)(void) {
+  return reinterpret_cast<const void *>(SIZED(advance_in_float32));
 }

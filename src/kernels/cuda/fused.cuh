@@ -3,13 +3,17 @@
  * does not depend on how many those are. */
 #pragma once
 
+/* The build sets MOST_DIM and BLOCK_SAMPLES. Shared memory leaves room for only one wide block on a
+ * multiprocessor, which then has all its registers. */
 #define SINGLE_PRECISION
 #define POINT_SAMPLES BLOCK_SAMPLES
+#define BLOCKS_AT_ONCE (MOST_DIM > 64 ? 1 : 2)
+#define LOADS_IN_FLIGHT (MOST_DIM > 64 ? 24 : 8)
 #include "cuda/walk.cuh"
 
-#define PASTE(name, samples) name##_##samples
-#define PASTE_EXPANDED(name, samples) PASTE(name, samples)
-#define FOR_BLOCKS(name) PASTE_EXPANDED(name, BLOCK_SAMPLES)
+#define PASTE(name, dim, samples) name##_##dim##_##samples
+#define PASTE_EXPANDED(name, dim, samples) PASTE(name, dim, samples)
+#define SIZED(name) PASTE_EXPANDED(name, MOST_DIM, BLOCK_SAMPLES)
 
 extern __shared__ quad fused_memory[];
 

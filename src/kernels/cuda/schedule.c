@@ -141,7 +141,7 @@ static uint32_t gradients_before(const tile_limits *limits, const tile_plan *pla
   const tile_chain c = chain_of(limits, plan, t);
   const uint32_t steps = run_steps(plan, t->run), taken = (uint32_t)smaller(turns, steps);
   const uint32_t kicks = c.step_role == ROLE_FINE ? taken : (taken + 1) / 2;
-  const uint32_t observing = gradients_in_turn(plan, &c, t->run, steps);
+  const uint32_t observing = gradients_to_observe(plan, &c);
   return observing
              ? kicks + (observing - 1) * observations_in(plan, t->run, turns) + (turns > steps)
              : kicks;

@@ -36,6 +36,8 @@ struct block_task {
   flow_terms flow;
   scalar first_kick, kick, draw_weight;
   uint32_t steps, rows; /* of the run; of the table in a gradient */
+  uint32_t observing;   /* the gradients that an observation takes */
+  uint32_t seen;        /* the observations before the task's first turn */
 };
 
 /* Every thread must call it. */
@@ -50,6 +52,8 @@ SHARED void read_task(const tile_launch &a, uint32_t number, block_task &b) {
     b.kick = K(kick_length(&plan, &chain, 2));
     b.draw_weight = K(chain.draw_weight);
     b.steps = run_steps(&plan, task.run);
+    b.observing = gradients_to_observe(&plan, &chain);
+    b.seen = observations_in(&plan, task.run, task.first_turn);
     b.rows = chain.all + (chain.end - chain.first);
   }
   __syncthreads();

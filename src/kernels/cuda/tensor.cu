@@ -1,6 +1,6 @@
 /* The fused kernel on tensor cores, for sm_80 and later. With W a group of rows and U the block's
  * positions, a puller finds T = W U, turns T into the residuals R in its registers, and adds W' R
- * to the gradient. This file is compiled once for each size of block.
+ * to the gradient. This file is compiled once for each width and size of block.
  *
  * An 8 x 8 matrix of FP16 numbers is one register: lane 4 g + t has columns 2 t and 2 t + 1 of row
  * g. The PTX manual has the layouts of the larger fragments, under mma.m16n8k16. */
@@ -54,17 +54,84 @@ SHARED uint32_t pack_halves(float low, float high) {
 
 enum { STAGES = TENSOR_STAGES(BLOCK_SAMPLES), OCTETS = BLOCK_SAMPLES / 8 };
 
-template <int most_dim> struct tensor_rows {
-  static constexpr int FRAGMENTS = most_dim / 16;
+/* The first of the pair's rows in a stage. */
+SHARED uint32_t first_staged(uint32_t stage) { return stage * CHUNK + own_group() * GROUP; }
 
-  /* The first of the pair's rows in a stage. */
-  static __device__ __forceinline__ uint32_t first_staged(uint32_t stage) {
-    return stage * CHUNK + own_group() * GROUP;
+SHARED quad *staged_row(const tile_launch &a, uint32_t i) {
+  return reinterpret_cast<quad *>(shared_at(a.fused.staged)) + i * (a.fused.pitch / 4);
+}
+
+/* A puller of rows with so many fragments of 16 coordinates. Its loop has no branch. */
+template <int FRAGMENTS, class formula> struct puller {
+  typedef uint32_t positions[FRAGMENTS][OCTETS][2];
+  typedef float gradients[FRAGMENTS][OCTETS][4];
+
+  static __device__ __forceinline__ void load_positions(const tile_launch &a, positions &u) {
+    UNROLL
+    for (uint32_t at = 0; at < FRAGMENTS * OCTETS * 2; at++) {
+      const uint32_t k = at / 2 / OCTETS, n = at / 2 % OCTETS;
+      const uint32_t j = 16 * k + 8 * (at % 2) + 2 * (lane() % 4);
+      const float *own = shared_at(8 * n + lane() / 4);
+      u[k][n][at % 2] = j < a.system.dim ? pack_halves(AT(own, j), AT(own, j + 1)) : 0;
+    }
   }
 
-  static __device__ __forceinline__ quad *staged_row(const tile_launch &a, uint32_t i) {
-    return reinterpret_cast<quad *>(shared_at(a.fused.staged)) + i * (a.fused.pitch / 4);
+  static __device__ __forceinline__ void pull_group(const tile_launch &a, uint32_t first,
+                                                    const positions &u, gradients &g) {
+    const quad *row = staged_row(a, first + lane() % 16) + lane() / 16;
+    const quad *column = staged_row(a, first + lane() % 8 + lane() / 16 * 8) + lane() / 8 % 2;
+    float t[OCTETS][4] = {};
+    uint32_t w[4], r[OCTETS][2];
+    UNROLL
+    for (uint32_t k = 0; k < FRAGMENTS; k++) {
+      LOAD_MATRICES("", w, row + 2 * k);
+      UNROLL
+      for (uint32_t n = 0; n < OCTETS; n++)
+        multiply_add(t[n], w, u[k][n]);
+    }
+    UNROLL
+    for (uint32_t at = 0; at < 4 * OCTETS; at++) {
+      const uint32_t i = first + lane() / 4 + at % 4 / 2 * 8;
+      float &own = t[at / 4][at % 4];
+      own = formula::pull(a, staged_row(a, i + 1), {}, shared_at(a.fused.copies)[i], own).along_row;
+    }
+    UNROLL
+    for (uint32_t at = 0; at < 2 * OCTETS; at++)
+      r[at / 2][at % 2] = transposed(pack_halves(t[at / 2][at % 2 * 2], t[at / 2][at % 2 * 2 + 1]));
+    UNROLL
+    for (uint32_t k = 0; k < FRAGMENTS; k++) {
+      LOAD_MATRICES(".trans", w, column + 2 * k);
+      UNROLL
+      for (uint32_t n = 0; n < OCTETS; n++)
+        multiply_add(g[k][n], w, r[n]);
+    }
   }
+
+  static __device__ __forceinline__ void pull(const tile_launch &a, const block_task &b) {
+    positions u;
+    gradients g = {};
+    load_positions(a, u);
+#pragma unroll 1
+    for (uint32_t chunk = 0, stage = 0; chunk < b.rows; chunk += CHUNK) {
+      meet();
+      if (chunk + own_group() * GROUP < b.rows)
+        pull_group(a, first_staged(stage), u, g);
+      stage = stage + 1 == STAGES ? 0 : stage + 1;
+    }
+    meet();
+    UNROLL
+    for (uint32_t at = 0; at < FRAGMENTS * OCTETS * 2; at++) {
+      const uint32_t k = at / 2 / OCTETS, n = at / 2 % OCTETS;
+      const uint32_t j = 16 * k + 8 * (at % 2) + lane() / 4;
+      float *pair = partial_sum(a, own_group()) + 8 * n + 2 * (lane() % 4);
+      if (j < a.system.dim)
+        *reinterpret_cast<float2 *>(&AT(pair, j)) = {g[k][n][at % 2 * 2], g[k][n][at % 2 * 2 + 1]};
+    }
+  }
+};
+
+struct tensor_rows {
+  static constexpr int FRAGMENTS = MOST_DIM / 16;
 
   /* Eight lanes copy a row. The rows are with the half of the lanes from `holder`. */
   static __device__ __forceinline__ void fetch(const tile_launch &a, uint32_t stage,
@@ -105,86 +172,22 @@ template <int most_dim> struct tensor_rows {
     meet();
   }
 
-  typedef uint32_t positions[FRAGMENTS][OCTETS][2];
-  typedef float gradients[FRAGMENTS][OCTETS][4];
-
-  static __device__ __forceinline__ void load_positions(const tile_launch &a, positions &u) {
-    UNROLL
-    for (uint32_t at = 0; at < FRAGMENTS * OCTETS * 2; at++) {
-      const uint32_t k = at / 2 / OCTETS, n = at / 2 % OCTETS;
-      const uint32_t j = 16 * k + 8 * (at % 2) + 2 * (lane() % 4);
-      const float *own = shared_at(8 * n + lane() / 4);
-      u[k][n][at % 2] = j < a.system.dim ? pack_halves(AT(own, j), AT(own, j + 1)) : 0;
-    }
-  }
-
-  static __device__ __forceinline__ void pull_group(const tile_launch &a, uint32_t first,
-                                                    const positions &u, gradients &g) {
-    const quad *row = staged_row(a, first + lane() % 16) + lane() / 16;
-    float t[OCTETS][4] = {};
-    uint32_t w[4], r[OCTETS][2];
-    UNROLL
-    for (uint32_t k = 0; k < FRAGMENTS && 16 * k < a.system.dim; k++) {
-      LOAD_MATRICES("", w, row + 2 * k);
-      UNROLL
-      for (uint32_t n = 0; n < OCTETS; n++)
-        multiply_add(t[n], w, u[k][n]);
-    }
-    with_plain_formula(a, [&](auto formula) {
-      UNROLL
-      for (uint32_t at = 0; at < 4 * OCTETS; at++) {
-        const uint32_t i = first + lane() / 4 + at % 4 / 2 * 8;
-        float &own = t[at / 4][at % 4];
-        own =
-            formula.pull(a, staged_row(a, i + 1), {}, shared_at(a.fused.copies)[i], own).along_row;
-      }
-    });
-    UNROLL
-    for (uint32_t at = 0; at < 2 * OCTETS; at++)
-      r[at / 2][at % 2] = transposed(pack_halves(t[at / 2][at % 2 * 2], t[at / 2][at % 2 * 2 + 1]));
-    UNROLL
-    for (uint32_t k = 0; k < FRAGMENTS && 16 * k < a.system.dim; k++) {
-      LOAD_MATRICES(".trans", w, row + 2 * k);
-      UNROLL
-      for (uint32_t n = 0; n < OCTETS; n++)
-        multiply_add(g[k][n], {w[0], w[2], w[1], w[3]}, r[n]);
-    }
-  }
-
+  template <int fragments = FRAGMENTS>
   static __device__ __forceinline__ void pull(const tile_launch &a, const block_task &b) {
-    positions u;
-    gradients g = {};
-    load_positions(a, u);
-#pragma unroll 1
-    for (uint32_t chunk = 0, stage = 0; chunk < b.rows; chunk += CHUNK) {
-      meet();
-      if (chunk + own_group() * GROUP < b.rows)
-        pull_group(a, first_staged(stage), u, g);
-      stage = stage + 1 == STAGES ? 0 : stage + 1;
-    }
-    meet();
-    UNROLL
-    for (uint32_t at = 0; at < FRAGMENTS * OCTETS * 2; at++) {
-      const uint32_t k = at / 2 / OCTETS, n = at / 2 % OCTETS;
-      const uint32_t j = 16 * k + 8 * (at % 2) + lane() / 4;
-      float *pair = partial_sum(a, own_group()) + 8 * n + 2 * (lane() % 4);
-      if (j < a.system.dim)
-        *reinterpret_cast<float2 *>(&AT(pair, j)) = {g[k][n][at % 2 * 2], g[k][n][at % 2 * 2 + 1]};
-    }
+    if constexpr (fragments > (MOST_DIM > NARROW_DIM ? NARROW_DIM / 16 + 1 : 1))
+      if (a.system.dim <= 16 * (fragments - 1))
+        return pull<fragments - 1>(a, b);
+    with_plain_formula(a, [&](auto formula) { puller<fragments, decltype(formula)>::pull(a, b); });
   }
 };
 
 } // namespace
 
-template <int most_dim, int samples>
-__global__ __launch_bounds__(TILE_THREADS, most_dim > NARROW_DIM
-                                               ? 1
-                                               : 2) void advance_in_half(const tile_launch a) {
-  advance_fused<tensor_rows<most_dim>>(a);
+__global__ __launch_bounds__(TILE_THREADS,
+                             BLOCKS_AT_ONCE) void SIZED(advance_in_half)(const tile_launch a) {
+  advance_fused<tensor_rows>(a);
 }
 
-const void *FOR_BLOCKS(tensor_kernel)(uint32_t dim) {
-  return reinterpret_cast<const void *>(dim > NARROW_DIM
-                                            ? advance_in_half<MAX_FUSED_DIM, BLOCK_SAMPLES>
-                                            : advance_in_half<NARROW_DIM, BLOCK_SAMPLES>);
+const void *SIZED(tensor_kernel)(void) {
+  return reinterpret_cast<const void *>(SIZED(advance_in_half));
 }

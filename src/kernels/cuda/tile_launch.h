@@ -152,11 +152,12 @@ typedef enum {
 extern "C" {
 #endif
 
-/* Handles for cudaLaunchKernel. A number in a name is the samples of a block. */
-const void *fused_kernel_16(uint32_t dim);
-const void *fused_kernel_8(uint32_t dim);
-const void *tensor_kernel_16(uint32_t dim);
-const void *tensor_kernel_8(uint32_t dim);
+/* Handles for cudaLaunchKernel. The numbers in a name are the greatest dimension, and the samples
+ * of a block. */
+const void *fused_kernel_64_16(void), *fused_kernel_64_8(void);
+const void *fused_kernel_128_16(void), *fused_kernel_128_8(void);
+const void *tensor_kernel_64_16(void), *tensor_kernel_64_8(void);
+const void *tensor_kernel_128_16(void), *tensor_kernel_128_8(void);
 const void *lockstep_kernel_single(void);
 const void *lockstep_kernel_double(void);
 const void *row_kernel_single(tile_kernel_kind kind);

@@ -145,14 +145,14 @@ tile_limits choose_limits(const tile_system *system, const observable_set *obser
   return limits;
 }
 
-/* From bench/run gpu_model: a multiprocessor is worth so many of the cores that core_seconds
- * counts, and FP16 takes this share of the time. The breadth is that of a middling card, so that
- * every card gets the same plan. */
-static const double CORES = 6, HALF_SHARE = 0.6, BREADTH = 64;
+/* From bench/run gpu_model. A multiprocessor is worth so many of the cores that core_seconds
+ * counts. The others are as in device_costs, and the same for every card, so that all get one plan.
+ */
+static const double CORES = 6, HALF_SHARE = 0.45, FREE_ROWS = 600;
 
 device_costs costs_of_card(const tile_limits *limits) {
   const double cores = CORES * (double)limits->card.multiprocessors;
   return (device_costs){{cores, cores / (double)limits->card.float64_penalty},
                         limits->fuses_half ? HALF_SHARE : 0,
-                        BREADTH};
+                        FREE_ROWS};
 }

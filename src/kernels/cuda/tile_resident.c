@@ -81,12 +81,14 @@ static masga_status load_half_records(const queue *q, const tile_system *system,
 }
 
 const void *tile_kernel_for(tile_kernel_kind kind, tile_precision precision, uint32_t dim) {
-  const bool half = precision == IN_HALF, precise = precision == IN_DOUBLE;
+  static const void *(*const fused[2][2][2])(void) = {
+      {{tensor_kernel_64_16, tensor_kernel_64_8}, {tensor_kernel_128_16, tensor_kernel_128_8}},
+      {{fused_kernel_64_16, fused_kernel_64_8}, {fused_kernel_128_16, fused_kernel_128_8}}};
+  const bool precise = precision == IN_DOUBLE;
   switch (kind) {
   case KERNEL_FUSED:
-    return (half ? tensor_kernel_16 : fused_kernel_16)(dim);
   case KERNEL_SPREAD:
-    return (half ? tensor_kernel_8 : fused_kernel_8)(dim);
+    return fused[precision != IN_HALF][dim > NARROW_DIM][kind == KERNEL_SPREAD]();
   case KERNEL_LOCKSTEP:
     return precise ? lockstep_kernel_double() : lockstep_kernel_single();
   case KERNEL_SPARSE:

@@ -80,11 +80,9 @@ struct walker {
     __syncthreads();
   }
 
-  /* Where a turn that observes keeps a point, in the arena's array at `offset`. */
-  __device__ __forceinline__ scalar *snapshot(size_t offset, uint32_t turn) const {
-    const uint32_t earlier = observations_in(&b.plan, b.task.run, turn) -
-                             observations_in(&b.plan, b.task.run, b.task.first_turn);
-    return kept(offset) + (size_t)earlier * a.system.dim * TILE;
+  /* Where the observation after `seen` others keeps a point, in the arena's array at `offset`. */
+  __device__ __forceinline__ scalar *snapshot(size_t offset, uint32_t seen) const {
+    return kept(offset) + (size_t)(seen - b.seen) * a.system.dim * TILE;
   }
 
   __device__ __forceinline__ void keep(scalar *to, const scalar *point, bool as_mean) const {
@@ -95,7 +93,7 @@ struct walker {
   }
 
   /* Carries the copy of s to u, and keeps what is to be observed. A shadow needs nothing more. */
-  __device__ __forceinline__ void carry_forward(uint32_t turn, bool observed) const {
+  __device__ __forceinline__ void carry_forward(uint32_t seen, bool observed) const {
     const bool whole = b.task.number == WHOLE_SHADOW && observed;
     if (whole && b.plan.forces) {
       EACH_OWN (j, a.system.dim) {
@@ -108,10 +106,10 @@ struct walker {
     else if (observed && b.task.number == WARPED_SHADOW)
       warps_alone(&a.system.map, u, tape);
     if (observed)
-      keep(snapshot(a.layout.snapshots, turn), u, false);
+      keep(snapshot(a.layout.snapshots, seen), u, false);
     if (whole && b.plan.forces) {
       transport_own_gradient(&a.system.map, sum, tape);
-      keep(snapshot(a.layout.gradients, turn), sum, false);
+      keep(snapshot(a.layout.gradients, seen), sum, false);
     }
   }
 
@@ -135,13 +133,16 @@ struct walker {
    * leave them to other kernels. */
   template <class adder>
   __device__ __forceinline__ void walk(chain_cursor at, bool summed, adder add_rows) const {
+    /* `observes` and `gradients_in_turn` would divide in every turn, while the whole block waits.
+     */
+    uint32_t seen = observations_in(&b.plan, b.task.run, at.turn);
 #pragma unroll 1
     for (; at.turn < b.task.end_turn; at.turn++) {
-      const bool observed = observes(&b.plan, b.task.run, at.turn);
-      const uint32_t gradients =
-          is_shadow(b.task.number) ? 0 : gradients_in_turn(&b.plan, &b.chain, b.task.run, at.turn);
+      const bool observed = at.turn == (b.plan.burn_in >> b.task.run) + (seen + 1) * b.plan.gap;
+      const uint32_t kicks = (at.turn < b.steps) & is_kicked(&b.chain, at.turn);
+      const uint32_t gradients = !is_shadow(b.task.number) * max(kicks, observed * b.observing);
       if (!summed && (gradients || observed))
-        carry_forward(at.turn, observed);
+        carry_forward(seen, observed);
 #pragma unroll 1
       for (at.later = summed ? at.later + 1 : gradients; at.later-- > 0; summed = false) {
         if (!summed) {
@@ -150,10 +151,11 @@ struct walker {
             return;
         }
         if (observed && b.plan.forces)
-          keep(snapshot(a.layout.gradients, at.turn), sum, at.later + 1 < gradients);
+          keep(snapshot(a.layout.gradients, seen), sum, at.later + 1 < gradients);
       }
       if (at.turn < b.steps)
         move(at.turn, gradients);
+      seen += observed;
     }
   }
 };

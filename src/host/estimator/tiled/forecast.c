@@ -111,6 +111,15 @@ static forecast foresee(const study *s, const outlook *o) {
   return sum;
 }
 
+/* Rows are then so cheap that a small batch is worth doubling, which saves a level along the step.
+ */
+static base_level on_tensor_cores(const study *s, base_level base) {
+  base.half = true;
+  if (!s->fixed_batch && base.batch <= s->device.free_rows && closing_level(s, &base) > 1)
+    base.batch *= 2;
+  return base;
+}
+
 /* Refines along whichever axis saves most, for as long as one saves enough. */
 bool find_cheaper_base(const study *s, ledger *book, const assessment *a, base_level *out) {
   uint32_t worst[AXES] = {0};
@@ -134,7 +143,7 @@ bool find_cheaper_base(const study *s, ledger *book, const assessment *a, base_l
     }
   }
   if (s->device.half_share && !best.base.half && best.base.epoch < MAX_REFINEMENTS) {
-    best.base.half = true;
+    best.base = on_tensor_cores(s, best.base);
     least *= s->device.half_share;
   }
   if (!(least < WORTH_RESTARTING * (whole - work_done(book))))

@@ -12,7 +12,7 @@
 #include "common/layer.h"
 
 /* Each coordinate's numbers are these three and a zero, and then for each m and each power of t_m a
- * pair: its coefficient in the shift, and in the stretch. */
+ * pair: its coefficient in the shift, and in the stretch. Those with m >= j are zero. */
 enum { POLISH_POWERS = 2, POLISH_PER_LEADER = 2 * POLISH_POWERS };
 enum { POLISH_SHIFT, POLISH_STRETCH, POLISH_LEAN, POLISH_OWN = POLISH_PER_LEADER };
 
@@ -56,21 +56,40 @@ SHARED const polish_terms *polish_terms_of(const layer *l, uint32_t j) {
   return (const polish_terms *)IN_PRECISION(l->numbers) + (point_index)j * (l->width + 1) + 1;
 }
 
-/* Leaves coordinate j's shift in `slope` and its stretch in `bend`, for now. */
-SHARED void polish_sum(const layer *l, const polish_tape_parts *kept, uint32_t j) {
-  const scalar *own = IN_PRECISION(l->numbers) + j * polish_pitch(l->width);
-  real sums[POLISH_PER_LEADER] = {splat(own[POLISH_SHIFT]), splat(own[POLISH_STRETCH])};
-  for (point_index m = 0; m < (j < l->width ? j : l->width); m++) {
-    const polish_terms terms = polish_terms_of(l, j)[m];
+/* So many coordinates are summed together, and share the loads of the powers. */
+enum { POLISH_TOGETHER = SHARERS > 16 ? 2 : 4 };
+
+/* Leaves the shift in `slope` and the exp of the stretch in `bend`, for now: of coordinate `first`,
+ * and of the next ones that are its thread's. */
+SHARED void polish_sum(const layer *l, const polish_tape_parts *kept, uint32_t first) {
+  const polish_terms *terms[POLISH_TOGETHER];
+  real sums[POLISH_TOGETHER][2];
+  uint32_t last = first;
+  UNROLL
+  for (uint32_t k = 0; k < POLISH_TOGETHER; k++) {
+    last = first + k * SHARERS < l->dim ? first + k * SHARERS : last;
+    terms[k] = polish_terms_of(l, last);
+    const polish_terms own = terms[k][-1];
+    sums[k][0] = splat(own.of[POLISH_SHIFT]);
+    sums[k][1] = splat(own.of[POLISH_STRETCH]);
+  }
+  UNROLL_LOADS(POLISH_TOGETHER)
+  for (point_index m = 0; m < (last < l->width ? last : l->width); m++) {
     UNROLL
-    for (point_index i = 0; i < POLISH_PER_LEADER; i++)
-      sums[i] += terms.of[i] * AT(kept->powers, POLISH_POWERS * m + i / 2);
+    for (uint32_t k = 0; k < POLISH_TOGETHER; k++) {
+      const polish_terms of_m = terms[k][m];
+      UNROLL
+      for (point_index i = 0; i < POLISH_PER_LEADER; i++)
+        sums[k][i % 2] += of_m.of[i] * AT(kept->powers, POLISH_POWERS * m + i / 2);
+    }
   }
   UNROLL
-  for (size_t i = 2; i < POLISH_PER_LEADER; i++)
-    sums[i % 2] += sums[i];
-  AT(kept->slope, j) = sums[0];
-  AT(kept->bend, j) = sums[1];
+  for (uint32_t k = 0, j = first; k < POLISH_TOGETHER; k++, j += SHARERS) {
+    if (j < l->dim) {
+      AT(kept->slope, j) = sums[k][0];
+      AT(kept->bend, j) = real_exp(sums[k][1]);
+    }
+  }
 }
 
 /* The stages are separate loops, so that a processor can overlap the turns of each. */
@@ -85,12 +104,8 @@ SHARED void polish_forward(const layer *l, real *x, real *tape) {
       AT(kept.powers, POLISH_POWERS * m + p) = power;
   }
   wait_for_others();
-  EACH_OWN (j, polished(l)) {
+  for (uint32_t j = first_own(); j < polished(l); j += POLISH_TOGETHER * SHARERS)
     polish_sum(l, &kept, j);
-  }
-  EACH_OWN (j, polished(l)) {
-    AT(kept.bend, j) = real_exp(AT(kept.bend, j));
-  }
   EACH_OWN (j, polished(l)) {
     const scalar lean = IN_PRECISION(l->numbers)[j * polish_pitch(l->width) + POLISH_LEAN];
     const real s = AT(x, j), r = polish_root(s), scale = AT(kept.bend, j);
@@ -108,11 +123,20 @@ SHARED real polish_pull(const layer *l, const polish_tape_parts *kept, const rea
                         uint32_t first, uint32_t end) {
   real sums[POLISH_PER_LEADER] = {splat(0)};
   const polish_terms *next = polish_terms_of(l, first) + m;
-  for (point_index j = first; j < end; j++, next += l->width + 1) {
-    const polish_terms terms = *next;
-    UNROLL
-    for (size_t i = 0; i < POLISH_PER_LEADER; i++)
-      sums[i] += terms.of[i] * (i % 2 ? AT(kept->body, j) : AT(g, j));
+  /* Whole runs of loads, and then shorter ones: each run waits for memory only once. */
+  point_index j = first;
+  UNROLL
+  for (uint32_t run = LOADS_IN_FLIGHT; run > 0; run /= 2) {
+    UNROLL_LOADS(LOADS_IN_FLIGHT)
+    while (j + run <= end) {
+      UNROLL
+      for (uint32_t k = 0; k < run; k++, j++, next += l->width + 1) {
+        const polish_terms terms = *next;
+        UNROLL
+        for (size_t i = 0; i < POLISH_PER_LEADER; i++)
+          sums[i] += terms.of[i] * (i % 2 ? AT(kept->body, j) : AT(g, j));
+      }
+    }
   }
   real in_t = sums[0] + sums[1];
   UNROLL
@@ -144,22 +168,25 @@ SHARED void polish_undo_one(const polish_tape_parts *kept, real *g, uint32_t j, 
   AT(kept->body, j) = AT(kept->body, j) * AT(g, j) - K(1);
 }
 
-/* Back substitution, in blocks of as many leading coordinates as a sample has threads. Within a
- * block they wait for each other, so one thread takes them all. */
+/* Back substitution, in blocks of leading coordinates. Threads first gather what the later
+ * coordinates give to each of a block. Then each one, once it is known, gives to those before it.
+ */
 SHARED void polish_undo_backward(const layer *l, real *g, real *tape) {
+  enum { BLOCK = SHARERS > 1 ? 16 : 1 };
   const polish_tape_parts kept = polish_parts(l, tape);
   EACH_OWN (i, polished(l) - l->width) {
     polish_undo_one(&kept, g, l->width + i, splat(0));
   }
-  for (uint32_t end = l->width, first; end > 0; end = first) {
-    first = end > SHARERS ? end - SHARERS : 0;
-    wait_for_others();
-    EACH_OWN (i, end - first) {
-      AT(kept.pull, first + i) = polish_pull(l, &kept, g, first + i, end, l->dim);
+  for (uint32_t end = l->width; end > 0;) {
+    const uint32_t first = end > BLOCK ? end - BLOCK : 0, m = first + first_own();
+    real pull = splat(0);
+    for (uint32_t known = l->dim; end > first; known = end--) {
+      wait_for_others();
+      if (m < end)
+        pull += polish_pull(l, &kept, g, m, end, known);
+      if (m + 1 == end)
+        polish_undo_one(&kept, g, m, pull);
     }
-    wait_for_others();
-    for (uint32_t m = first_own() ? first : end; m-- > first;)
-      polish_undo_one(&kept, g, m, AT(kept.pull, m) + polish_pull(l, &kept, g, m, m + 1, end));
   }
 }
 
