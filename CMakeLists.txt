@@ -99,6 +99,8 @@ if(MASGA_TESTS)
   # Tests and benchmarks reach past the public API.
   add_library(masga_static STATIC ${masga_objects})
   target_link_libraries(masga_static PUBLIC masga_internal ${masga_dependencies})
+  set(cuda_scheduler orders.c schedule.c tile_limits.c) # which needs no toolkit
+  list(TRANSFORM cuda_scheduler PREPEND ${PROJECT_SOURCE_DIR}/src/kernels/cuda/)
   enable_testing()
   add_subdirectory(tests)
   add_subdirectory(bench)

@@ -4,8 +4,6 @@ foreach(name kernels tiles)
 endforeach()
 
 # Beside the CUDA module, which the library looks for next to itself.
-set(scheduler orders.c schedule.c tile_limits.c)
-list(TRANSFORM scheduler PREPEND ${PROJECT_SOURCE_DIR}/src/kernels/cuda/)
-add_executable(bench_gpu_trace gpu/trace.c gpu/launches.c ${scheduler})
+add_executable(bench_gpu_trace gpu/trace.c gpu/launches.c ${cuda_scheduler})
 target_link_libraries(bench_gpu_trace PRIVATE masga_static)
 set_target_properties(bench_gpu_trace PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

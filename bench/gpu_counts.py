@@ -1,51 +1,43 @@
-"""What can be known of the CUDA kernels without a card: the PTX interpreter's counts, and the
-machine code's inner loop, registers and spills. None of it is a time.
+"""What can be counted of the CUDA kernels without a card: the PTX interpreter's counts for the fitted
+chain, and every kernel's registers and spills. gpu_model.py has the warped chain's costs.
 
-Fails if a float32 kernel spills. Fails if a row gradient of the warped chain takes more than 5.5
-instructions in the inner loop, or loads more than 12 bytes at batch 512. Fails if a row gradient of
-any chain takes more than 16 instructions of PTX, or if the fitted chain loads more than 1.15 times
-a record for each row.
+Fails if a float32 kernel spills. Fails if a row gradient of the fitted chain takes more than 16
+instructions of PTX, or loads more than 1.15 times a record for each row.
 """
 
 import argparse
 import json
-import math
 import os
 import re
 import subprocess
 import sys
-import sysconfig
 import tempfile
-from collections import ChainMap
 from pathlib import Path
 
 from common import BUILD, PROGRAM, ROOT, generate, table
 
 CARDS = (80, 89, 120)
-DIM, TILE, SECTOR = 55, 32, 32
+DIM, SECTOR = 54, 32
 RECORD = 256
 
 # The options of `masga levels`, and the most bytes that the chains may load for a row gradient.
-WARPED = "--chain=warped --h0=1 --samples=32 --quantity=mean,sd"
-FITTED = "--no-intercept --h0=0.25 --samples=128"
+FITTED = "--no-intercept --h0=0.25"
 CASES = {
-    "warped, batch 512": (f"{WARPED} --s0=512 --index=0,0", 12),
-    "the same, with quantiles": (f"{WARPED} --s0=512 --index=0,0 --quantity=q2.5,q97.5", 12),
-    "warped, batch 64": (f"{WARPED} --s0=64 --index=0,0", math.inf),
-    "fitted, 1 chain": (f"{FITTED} --steps=16 --s0=32 --index=0,0", 1.15 * RECORD),
-    "fitted, 3, batch": (f"{FITTED} --steps=16 --s0=16 --index=1,0", 1.15 * RECORD / 2),
-    "fitted, 3, step": (f"{FITTED} --steps=8 --s0=32 --index=0,1", 1.15 * RECORD / 2),
-    "fitted, 9 chains": (f"{FITTED} --steps=8 --s0=16 --index=1,1", 1.15 * RECORD / 4),
+    "1 chain": (f"{FITTED} --steps=16 --s0=32 --index=0,0", 1.15 * RECORD),
+    "3, batch": (f"{FITTED} --steps=16 --s0=16 --index=1,0", 1.15 * RECORD / 2),
+    "3, step": (f"{FITTED} --steps=8 --s0=32 --index=0,1", 1.15 * RECORD / 2),
+    "9 chains": (f"{FITTED} --steps=8 --s0=16 --index=1,1", 1.15 * RECORD / 4),
 }
 
-# Parts of mangled names. The first is the kernel of a logistic regression at d = 55.
+# Parts of the names of the float32 kernels.
 KERNELS = {
-    "warped, d ≤ 56, logistic": "narrow_rowsIL11family_kind0ELi56E",
-    "warped, d ≤ 64": "narrow_rows",
-    "warped, any d": "wide_rows",
-    "scores": "score_tiles",
-    "fitted, 1 chain": "advance_paths.*ILb0ELb0E",
-    "fitted, up to 9": "advance_paths",
+    "tensor, d ≤ 64": "in_half_64",
+    "tensor, d ≤ 128": "in_half_128",
+    "fused float32, d ≤ 64": "in_float32_64",
+    "fused float32, d ≤ 128": "in_float32_128",
+    "lockstep": "(lockstep|_rows|slices)_single|sparse_rows",
+    "scores": "score_tiles_single",
+    "the paper's chains": "advance_paths_single",
 }
 
 
@@ -57,85 +49,57 @@ def output(*words: object, **env: str) -> str:
 
 def totals(log: Path, kernels: str) -> tuple[int, int]:
     """The instructions and loaded bytes of the launches whose kernel matches a pattern."""
-    launches = [line.split() for line in log.read_text().splitlines() if re.search(kernels, line)]
+    lines = [line for line in log.read_text().splitlines() if re.match(rf"_Z\S*({kernels})", line)]
+    launches = [line.split() for line in lines]
     return sum(int(one[1]) for one in launches), SECTOR * sum(int(one[3]) for one in launches)
 
 
+def counts_of(data: Path, options: str, samples: int) -> list[float]:
+    """Row gradients, instructions, the bytes that the chains load, and those of their moments."""
+    log = data.with_name("counts")
+    log.write_text("")
+    words = ["levels", data, "--backend=cuda", "--quiet", "--json=-", *options.split()]
+    simulated = ROOT / "scripts/on-simulated-gpu"
+    printed = output(simulated, PROGRAM, *words, "--samples", samples, SIMGPU_COUNTS=str(log))
+    gradients = json.loads(printed)["row_gradients"]
+    return [gradients, *totals(log, "advance_"), totals(log, "observe_|reduce_")[1]]
+
+
 def interpreted(folder: Path) -> tuple[str, bool]:
-    data = generate(folder / "data.csv", "logistic", "--rows=20000", "--dim", DIM - 1)
-    log, rows, passed = folder / "counts", [], True
+    """The difference of two runs leaves out the check that begins each."""
+    data = generate(folder / "data.csv", "logistic", "--rows=20000", "--dim", DIM)
+    rows, passed = [], True
     for name, (options, most_bytes) in CASES.items():
-        log.write_text("")
-        words = ["levels", data, "--backend=cuda", "--quiet", "--json=-", *options.split()]
-        printed = output(ROOT / "scripts/on-simulated-gpu", PROGRAM, *words, SIMGPU_COUNTS=str(log))
-        gradients = json.loads(printed)["row_gradients"]
-        instructions, loaded = (total / gradients for total in totals(log, "advance_"))
-        afterwards = totals(log, "score_|combine_|observe_|reduce_")[1] / gradients
+        few, many = (counts_of(data, options, samples) for samples in (128, 256))
+        gradients, *counts = (b - a for a, b in zip(few, many, strict=True))
+        instructions, loaded, afterwards = (count / gradients for count in counts)
         rows.append([name, instructions, loaded, loaded + afterwards])
         passed &= 0 < instructions <= 16 and loaded <= most_bytes
-    return table(["Chain", "PTX instructions", "Bytes loaded", "With the moments"], rows), passed
+    return table(["Chains", "PTX instructions", "Bytes loaded", "With the moments"], rows), passed
 
 
-def to_ptx(folder: Path, name: str, precision: str) -> Path:
-    """As the build does it: the machine code for every card comes from the oldest PTX."""
-    ptx, kernels = folder / f"{name}-{precision}.ptx", ROOT / "src/kernels"
-    flags = [f"-I{kernels}", f"-I{BUILD}/generated", *["-DSINGLE_PRECISION"] * (precision == "32")]
-    output(
-        "nvcc",
-        "-std=c++17",
-        "-arch=compute_75",
-        *flags,
-        "-ptx",
-        kernels / f"cuda/{name}.cu",
-        "-o",
-        ptx,
-    )
-    return ptx
-
-
-def assemble(ptx: Path, card: int) -> dict[str, tuple[int, int]]:
-    """Registers and spilled bytes, by kernel."""
-    log = output("ptxas", "-v", f"-arch=sm_{card}", ptx, "-o", ptx.with_suffix(f".{card}"))
-    found = re.findall(
-        r"properties for (\S+).*?(\d+) bytes spill stores.*?Used (\d+) reg", log, re.DOTALL
-    )
-    return {name: (int(used), int(spilled)) for name, spilled, used in found}
-
-
-def inner_loop(cubin: Path, kernel: str) -> int:
-    """The instructions of the longest innermost loop that holds both of a row's products."""
-    nvdisasm = next(Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin/nvdisasm"))
-    sections = output(nvdisasm, "-c", cubin).split(".section\t")
-    (code,) = (section for section in sections if re.match(rf"\.text\S*{kernel}", section))
-    loops = re.findall(r"\n(\.L_x_\d+):\n((?:(?!\.L_x_).*\n)*.*BRA.*`\(\1\))", code)
-    return int(max(body.count(";") + 1 for _, body in loops if body.count("FFMA") >= 2 * (DIM - 4)))
+def assemble(folder: Path, card: int) -> dict[str, tuple[int, int]]:
+    """Registers and spilled bytes, by kernel, from the oldest PTX in the built module."""
+    module = max(BUILD.glob("libmasga-cuda-*.so")).read_bytes()
+    usage = {}
+    for ptx in re.findall(rb"\.version [\d.]+\s+\.target sm_(?:75|80)[^\0]*", module):
+        (folder / "unit.ptx").write_bytes(ptx)
+        log = output("ptxas", "-v", f"-arch=sm_{card}", folder / "unit.ptx", "-o", folder / "unit")
+        pattern = r"properties for (\S+).*?(\d+) bytes spill stores.*?Used (\d+) reg"
+        for name, spilled, used in re.findall(pattern, log, re.DOTALL):
+            usage[name] = int(used), int(spilled)
+    return usage
 
 
 def compiled(folder: Path) -> tuple[str, bool]:
+    usage = [assemble(folder, card) for card in CARDS]
     rows: list[list[object]] = []
-    passed = True
-    for precision in ("32", "64"):
-        files = [to_ptx(folder, name, precision) for name in ("tiles", "scores", "paths")]
-        usage = {card: ChainMap(*(assemble(ptx, card) for ptx in files)) for card in CARDS}
-        for label, pattern in KERNELS.items():
-            found = [[v for k, v in usage[card].items() if re.search(pattern, k)] for card in CARDS]
-            if not found[0]:
-                continue
-            spilled = max(spill for kernels in found for _, spill in kernels)
-            registers = [max(used for used, _ in kernels) for kernels in found]
-            rows.append([f"float{precision}", label, *registers, spilled])
-            passed &= precision == "64" or spilled == 0
-    logistic = next(iter(KERNELS.values()))
-    loops = [inner_loop(folder / f"tiles-32.{card}", logistic) for card in CARDS]
-    names = [f"sm_{card}" for card in CARDS]
-    speed = table(
-        ["Inner loop", *names],
-        [["Instructions", *loops], ["for a row gradient", *(n / TILE for n in loops)]],
-    )
-    room = table(
-        ["Precision", "Kernel", *(f"Registers, {n}" for n in names), "Spilled bytes"], rows
-    )
-    return f"{speed}\n{room}", passed and max(loops) / TILE <= 5.5
+    for label, pattern in KERNELS.items():
+        found = [[v for name, v in on.items() if re.search(pattern, name)] for on in usage]
+        registers = [max(used for used, _ in kernels) for kernels in found]
+        rows.append([label, *registers, max(spill for kernels in found for _, spill in kernels)])
+    header = ["Kernel", *(f"Registers, sm_{card}" for card in CARDS), "Spilled bytes"]
+    return table(header, rows), all(row[-1] == 0 for row in rows)
 
 
 def main() -> None:

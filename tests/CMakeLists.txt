@@ -10,6 +10,9 @@ foreach(name api driver kernels limits models random reading tiled warped)
     add_test(NAME ${name} COMMAND test_${name})
   endif()
 endforeach()
+add_executable(test_schedule test_schedule.c ${cuda_scheduler})
+target_link_libraries(test_schedule PRIVATE masga_static PkgConfig::CMOCKA)
+add_test(NAME schedule COMMAND test_schedule)
 add_executable(retake retake.c)
 target_link_libraries(retake PRIVATE masga_static)
 set_tests_properties(api PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1) # it forks
@@ -21,12 +24,13 @@ foreach(simd avx512 avx2 portable)
 endforeach()
 
 if(TARGET masga_cuda)
-  # The oldest PTX on one device, and the newest on two.
+  # The oldest PTX on one device, and the newest on two. There float64 is so slow that its
+  # launches are cut short.
   set(simulated ${PROJECT_SOURCE_DIR}/scripts/on-simulated-gpu $<TARGET_FILE:test_kernels>)
   add_test(NAME kernels_oldest_ptx COMMAND ${simulated} "backend=cuda")
   add_test(NAME kernels_newest_ptx COMMAND ${simulated} "backend=cuda device=0,1")
   set_tests_properties(kernels_newest_ptx PROPERTIES ENVIRONMENT 
-    "SIMGPU_CAPABILITY=120;SIMGPU_DEVICES=2;SIMGPU_MULTIPROCESSORS=4")
+    "SIMGPU_CAPABILITY=120;SIMGPU_DEVICES=2;SIMGPU_MULTIPROCESSORS=4;SIMGPU_FLOAT64_RATIO=8192")
   set_tests_properties(kernels_oldest_ptx kernels_newest_ptx PROPERTIES LABELS slow)
 endif()
 

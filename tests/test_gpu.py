@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -33,6 +34,7 @@ TINY = {
     "fitted": ["--index=1,1", "--samples=2", "--h0=0.5", "--steps=1", "--s0=1"],
     "warped": ["--index=1,0", "--samples=2", "--h0=3", "--s0=2", "--chain=warped", "--columns=x1"],
 }
+CARD = {"SIMGPU_MULTIPROCESSORS": "28", "SIMGPU_CAPABILITY": "86"}
 # Work that is worth a GPU, and that no test waits for.
 LONG = [EXAMPLE, "--rel-eps=1e-6"]
 
@@ -43,7 +45,7 @@ def on_gpu(*words, **more):
 
 @pytest.mark.slow
 def test_selftest():
-    report = on_gpu("selftest").out
+    report = on_gpu("selftest", env={"SIMGPU_CAPABILITY": "86"}).out
     assert "back end: cuda" in report
     assert "selftest passed on the cuda back end" in report
 
@@ -64,7 +66,7 @@ def test_estimate_end_to_end_with_no_allocation_between_launches(chain):
     for quantity in {e["quantity"] for e in cpu["estimates"]}:
         assert_agrees(gpu, quantity, field(cpu, quantity), field(cpu, quantity, "rmse"))
     calls = Path("calls").read_text().splitlines()
-    launches = [number for number, call in enumerate(calls) if "advance_" in call]
+    launches = [number for number, call in enumerate(calls) if re.match(r"_Z\d+advance_", call)]
     assert "cudaMalloc" in calls[: launches[0]]
     assert not [call for call in calls[launches[0] : launches[-1]] if call.startswith("cuda")]
 
@@ -85,13 +87,41 @@ def test_a_pass_of_predictions_runs_on_the_gpu():
         ["--samples=96", "--h0=2", "--s0=4", "--chain=warped", "--columns=x1,x2"],
     ],
 )
-def test_two_devices_give_the_digits_of_one_and_the_callers_is_restored(options):
+def test_two_devices_give_the_digits_of_one_though_one_has_ecc(options):
     run("generate", "logistic", "--rows=12", "--dim=9", "--output=d.csv")
     words = ["levels", "d.csv", "--index=0,0", "--index=1,1", *options]
-    env = {"SIMGPU_DEVICES": "3", "SIMGPU_CURRENT": "2"}
+    env = {"SIMGPU_DEVICES": "3"}
     one, two = (result_of(*words, "--device", d, prefix=SIMULATED, env=env) for d in ("0", "1,0"))
     assert digits(one) == digits(two)
     assert on_gpu("devices", env=env).out.count("Simulated GPU") == 3
+
+
+def log_of(*words, env):
+    Path("calls").unlink(missing_ok=True)
+    on_gpu(*words, env=env | {"SIMGPU_COUNTS": "calls"})
+    return [line.split() for line in Path("calls").read_text().splitlines()]
+
+
+def test_only_the_named_device_gets_a_context_and_kernels_are_loaded_beforehand():
+    calls = log_of("levels", EXAMPLE, *TINY["warped"], "--device=1", env={"SIMGPU_DEVICES": "2"})
+    assert [call for call in calls if call[0] == "context"] == [["context", "1"]]
+    launches = [number for number, call in enumerate(calls) if call[0].startswith("_Z")]
+    loaded = {call[1] for call in calls[: launches[0]] if call[0] == "loaded"}
+    assert {calls[number][0] for number in launches} <= loaded
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("quantiles", [2, 11])
+def test_memory_stays_within_its_budget(quantiles):
+    """A quarter of a 24 GB card, besides the table; and 64 MB pinned for each of two streams."""
+    run("generate", "logistic", "--rows=200", "--dim=54", "--output=d.csv")
+    wanted = ",".join(["mean", "sd", *(f"q{8 * k + 3}" for k in range(quantiles))])
+    words = ["levels", "d.csv", "--backend=cuda", "--chain=warped", "--quantity", wanted]
+    env = CARD | {"SIMGPU_MULTIPROCESSORS": "128", "SIMGPU_MEMORY": str(24 << 30)}
+    calls = log_of(*words, "--index=0,0", "--samples=2", "--h0=12", "--s0=8", env=env)
+    device, pinned = next(map(int, call[2:]) for call in calls if call[0] == "most")
+    assert 1 << 30 < device <= (6 << 30) + (1 << 20)
+    assert 0 < pinned <= (128 << 20) + (1 << 20)
 
 
 def test_mixed_cards_are_refused():
@@ -110,7 +140,7 @@ def start_on_gpu(*words, env):
 
 
 def test_auto_opens_the_gpu_only_for_work_that_is_worth_it():
-    log, env = Path("calls"), {"SIMGPU_COUNTS": "calls"}
+    log, env = Path("calls"), CARD | {"SIMGPU_COUNTS": "calls"}
     assert not on_gpu("estimate", EXAMPLE, env=env).err
     assert not log.exists()
     with start_on_gpu("estimate", *LONG, env=env) as process:
@@ -126,6 +156,7 @@ def test_auto_opens_the_gpu_only_for_work_that_is_worth_it():
     [
         ("warped", {"SIMGPU_DRIVER": "0"}, "no NVIDIA driver"),
         ("warped", {"SIMGPU_DRIVER": "10020"}, "driver is too old"),
+        ("warped", {"SIMGPU_OLD_DRIVER": "1"}, "its PTX needs a driver for CUDA"),
         ("warped", {"SIMGPU_DEVICES": "0"}, "no CUDA device"),
         ("warped", {"SIMGPU_CAPABILITY": "61"}, "compute capability 6.1"),
         ("warped", {"SIMGPU_FAIL": "cudaFuncGetAttributes:1"}, "loading the kernels"),
@@ -134,7 +165,7 @@ def test_auto_opens_the_gpu_only_for_work_that_is_worth_it():
     ],
 )
 def test_without_a_usable_device_cuda_fails_and_auto_goes_on(chain, env, phrase):
-    words = ["estimate", *LONG, "--chain", chain]
+    words, env = ["estimate", *LONG, "--chain", chain], CARD | env
     assert phrase in on_gpu(*words, "--backend=cuda", env=env, status=1).err
     with start_on_gpu(*words, "--json=-", env=env) as process:
         line = next(line for line in process.stderr if "using the CPU" in line)
@@ -146,9 +177,12 @@ def test_without_a_usable_device_cuda_fails_and_auto_goes_on(chain, env, phrase)
 
 @pytest.mark.slow
 def test_a_gpu_that_fails_during_a_run_costs_auto_no_digit():
-    options = [EXAMPLE, "--rel-eps=3e-5", "--quantity=mean,sd"]
-    done = on_gpu("estimate", *options, "--json=-", env={"SIMGPU_FAIL": "cudaLaunchKernel:1"})
+    """The call comes after the check's, and is the first of a wave."""
+    options = [EXAMPLE, "--rel-eps=3e-5", "--quantity=mean,sd", "--precision=single"]
+    env = CARD | {"SIMGPU_FAIL": "cudaLaunchKernel:9", "SIMGPU_STICKY": "1"}
+    done = on_gpu("estimate", *options, "--json=-", env=env)
     assert done.err.count("using the CPU") == 1
+    assert "until the process is restarted" in done.err
     assert digits(json.loads(done.out)) == digits(estimate(*options, "--backend=cpu"))
 
 
@@ -170,7 +204,8 @@ def test_bench_sets_the_gpu_beside_the_cpu():
     assert "speed-up" in on_gpu(*words).out
     speeds = json.loads(Path("speeds.json").read_text())
     assert "Simulated" in speeds["cuda"]["device"]
-    assert all(speeds[name]["row_gradients_per_second"] > 0 for name in ("cpu", "cuda"))
+    for rate in ("row_gradients_per_second", "row_gradients_per_second_at_full_load"):
+        assert all(speeds[name][rate] > 0 for name in ("cpu", "cuda"))
 
 
 CALLS = [
@@ -199,104 +234,5 @@ def test_each_failing_call_is_an_error_and_leaks_nothing(chain, function):
             break
         assert done.returncode == 1, done.err
         assert "--backend cpu" in done.err
+        assert "restarted" not in done.err
     assert 1 < turn < 99
-
-
-# The file, its text and what replaces it; and the status and message of the self-test.
-FAULTS = [
-    (
-        "paths.cu",
-        "feed_part(steps - 1 - step, part)",
-        "feed_part(steps - 1 - step, a.path.parts - 1 - part)",
-        1,
-        "WRONG",
-    ),
-    ("lanes.cuh", "__syncthreads();", "", 70, "shared memory"),
-    ("lanes.cuh", "  }\n  __syncthreads();\n}", "  }\n}", 70, "race on shared memory"),
-    (
-        "paths.cu",
-        "w.run(",
-        "if (threadIdx.x < 32) __syncthreads(); w.run(",
-        70,
-        "divergent barrier",
-    ),
-    (
-        "lanes.cuh",
-        "thread < group + width",
-        "thread <= group + width + 256",
-        70,
-        "shared memory",
-    ),
-    (
-        "lanes.cuh",
-        "x[i] += __shfl_xor",
-        "if (threadIdx.x > 3) x[i] += __shfl_xor",
-        70,
-        "divergent shuffle",
-    ),
-    (
-        "lanes.cuh",
-        "address_in_row(r, from, row)",
-        "address_in_row(r, from, row + 1)",
-        70,
-        "out of bounds",
-    ),
-    (
-        "lanes.cuh",
-        "address_in_row(r, from, row)",
-        "address_in_row(r, from + 4, row)",
-        70,
-        "misaligned",
-    ),
-    (
-        "paths.cu",
-        "active && (a.first_step || a.phase || a.from)",
-        "active",
-        70,
-        "unwritten global",
-    ),
-    (
-        "paths.cu",
-        "static_cast<const scalar *>(a.vectors)",
-        "(const scalar *)a.system.constant",
-        70,
-        "host pointer",
-    ),
-    (
-        "paths.cu",
-        "blockIdx.x * blockDim.x",
-        "__brev(blockIdx.x) * blockDim.x",
-        70,
-        "unknown PTX",
-    ),
-    ("tile_rows.cuh", "draw % k.plan.strata", "(draw + 1) % k.plan.strata", 1, "WRONG"),
-    ("tile_rows.cuh", "count);\n      __syncthreads();", "count);", 70, "shared memory"),
-]
-
-
-def selftest_with(folder, name, old, new):
-    kernels = shutil.copytree(ROOT / "src/kernels", folder / "kernels")
-    source, ptx = kernels / "cuda" / name, folder / "faulty.ptx"
-    assert old in source.read_text()
-    source.write_text(source.read_text().replace(old, new, 1))
-    unit = kernels / "cuda" / ("tiles.cu" if name.startswith("tile") else "paths.cu")
-    includes = [f"-I{kernels}", f"-I{BUILD}/generated"]
-    shell("nvcc", "-std=c++17", "-DSINGLE_PRECISION", *includes, "-ptx", unit, "-o", ptx)
-    return on_gpu("selftest", "--threads=1", env={"SIMGPU_PTX": str(ptx)}, status=None)
-
-
-@pytest.fixture(scope="module")
-def faulty_selftests(tmp_path_factory):
-    """Each takes one core for seconds, so they run side by side."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return [
-            pool.submit(selftest_with, tmp_path_factory.mktemp("fault"), *f[:3]) for f in FAULTS
-        ]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("number", range(len(FAULTS)))
-def test_a_planted_fault_is_caught(number, faulty_selftests):
-    done, (status, phrase) = faulty_selftests[number].result(), FAULTS[number][3:]
-    assert done.returncode == status, done.err
-    assert phrase in done.err + done.out

@@ -1,4 +1,5 @@
 /* Philox, normals, the alias table and sampling without replacement. */
+#include "common/half.h"
 #include "common/moments.h"
 #include "common/random.h"
 #include "paper/alias.h"
@@ -156,8 +157,24 @@ TEST(merged_moments_equal_those_of_all_the_samples) {
     assert_near(a[k], b[k], 1e-8 * fabs(b[k]));
 }
 
+/* Against the compiler's own conversion, where it has one. */
+TEST(rounding_to_half_is_ieees_but_for_overflow) {
+#ifdef __FLT16_MAX__
+  uint64_t seed = 1;
+  for (int k = 0; k < 100000; k++) {
+    const double whole = floor(ldexp(next_uniform(&seed), 12 + k % 3)); /* so many are ties */
+    const double x = ldexp(k % 2 ? whole : -whole, k % 41 - 39);
+    assert_near(round_to_half(x), __extension__(double)(_Float16) x, 0);
+  }
+#endif
+  assert_near(round_to_half(-1e9), -65504, 0);
+  assert_near(round_to_half(1 + 0x1p-11), 1, 0);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
+      cmocka_unit_test(rounding_to_half_is_ieees_but_for_overflow),
+
       cmocka_unit_test(philox_gives_the_published_answers),
       cmocka_unit_test(normals_have_normal_moments_and_are_uncorrelated),
       cmocka_unit_test(extreme_words_give_finite_normals),

@@ -119,6 +119,22 @@ TEST(a_level_is_corrected_only_if_its_parents_correction_matters) {
   assert_int_equal(count_corrections(0.1, true), 5);
 }
 
+/* The toy's correction is its rounding, though its differences have none. */
+TEST(a_long_run_moves_to_half_precision_and_is_corrected) {
+  const toy t = {.sd = 1, .decay = 0.5, .rounding = 0.004};
+  study s = tiled_study(GOALS(0.01), 1);
+  assert_false(converged(t, s).base.half);
+  s.device = (device_costs){.half_share = 0.45, .free_rows = 1};
+  const outcome out = converged(t, s);
+  assert_true(out.base.half && out.base.batch == 2);
+  assert_true(level_of(&out, 1, 0, LEVEL_HALF_CORRECTION).planned > 0);
+  assert_int_equal(level_of(&out, 2, 0, LEVEL_HALF_CORRECTION).planned, 0);
+  s.fixed_batch = true;
+  assert_int_equal(converged(t, s).base.batch, 1);
+  s.goals = GOALS(0.2);
+  assert_false(converged(t, s).base.half);
+}
+
 /* Returns the base that the forecast chose, which must have saved work. */
 static base_level chosen_base(toy t, double eps, int axis) {
   study s = tiled_study((goal[]){{.read = read_mean, .eps = eps, .bounded = true, .name = "f"}}, 1);
@@ -173,6 +189,7 @@ int main(void) {
       cmocka_unit_test(a_mean_that_a_few_samples_dominate_is_refused),
       cmocka_unit_test(differences_must_shrink_unless_they_are_slight),
       cmocka_unit_test(runs_of_different_length_must_forget_their_start),
+      cmocka_unit_test(a_long_run_moves_to_half_precision_and_is_corrected),
       cmocka_unit_test(a_level_is_corrected_only_if_its_parents_correction_matters),
       cmocka_unit_test(the_forecast_refines_the_base_only_where_that_pays),
       cmocka_unit_test(says_why_an_accuracy_is_out_of_reach),

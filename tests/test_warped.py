@@ -153,24 +153,31 @@ def test_float32_is_corrected_at_a_small_eps_and_not_abandoned():
     assert 0 < correction["variance"] < 1e-12
 
 
-def corrections_in_sds(words):
-    """Gives every level of a run a correction. Returns the fit's bound; and by index, the largest
-    mean of a correction and its standard error."""
+def corrections_in_sds(words, kind=1):
+    """Gives every level of a run a correction of this kind. Returns the fit's bound; and by index,
+    the largest mean of a correction and its standard error."""
     words = [*words, "--quantity=mean,sd", "--checkpoint=c"]
     sd = field(estimate(*words), "sd")
     entries = read_checkpoint("c")
     count = int(entries["levels"][0])
-    differences = [k for k in range(count) if not entries[f"level.{k}.correction"][0]]
+    kinds = [
+        (entries[f"level.{k}.correction"][0], *entries[f"level.{k}.index"]) for k in range(count)
+    ]
+    differences = [
+        k for k in range(count) if not kinds[k][0] and (kind, *kinds[k][1:]) not in kinds
+    ]
     for number, k in enumerate(differences, count):
         own = {name: items for name, items in entries.items() if name.startswith(f"level.{k}.")}
         for name, items in without_samples(own).items():
             entries[name.replace(str(k), str(number))] = items
-        entries[f"level.{number}.correction"] = np.array([1], "<u8")
+        entries[f"level.{number}.correction"] = np.array([kind], "<u8")
         entries[f"level.{number}.planned"] = np.array([128], "<u8")
     write_checkpoint("c", entries | {"levels": entries["levels"] + len(differences)})
     estimate(*words)
     entries, found = read_checkpoint("c"), {}
-    for k in range(count, count + len(differences)):
+    for k in range(count + len(differences)):
+        if entries[f"level.{k}.correction"][0] != kind:
+            continue
         n, mean, squares = entries[f"level.{k}.moments"].reshape(-1, 15)[: len(sd), :3].T
         index = tuple(int(i) for i in entries[f"level.{k}.index"])
         found[index] = np.max(np.abs(mean) / sd), np.max(np.sqrt(squares) / n / sd)

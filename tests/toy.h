@@ -100,7 +100,7 @@ static inline study toy_study(const goal *goals, size_t count) {
                  .observables = 1,
                  .watched = 1,
                  .watched_names = NAMES,
-                 .first_base = {1, 1, 1, 0, 0},
+                 .first_base = {1, 1, 1, 0, 0, false},
                  .summed = {true, true, false},
                  .rates = PAPER_RATES,
                  .exact_rates = PAPER_RATES,

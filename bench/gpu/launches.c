@@ -61,7 +61,8 @@ static void add_slices(launch_writer *w, const tracing *on, const kernel_order *
   for (size_t block = a->first_block; block < a->first_block + order->blocks; block++) {
     const tile_task *t = &order->tasks[a->lockstep.owners[block / windows]];
     const double rows = rows_of(on->limits, &on->job->plans[t->plan], t) - a->lockstep.exact;
-    add_blocks(w, 1, (block_work){.rows = rows / t->slices});
+    add_blocks(w, 1,
+               (block_work){.rows = fmax(fmin(rows / t->slices - a->rows_done, a->most_rows), 0)});
   }
 }
 

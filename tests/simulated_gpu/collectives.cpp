@@ -1,5 +1,5 @@
-// Instructions that a whole warp executes as one. tests/test_gpu_tools.py holds the layouts of the
-// fragments to a matrix product of NVIDIA's own.
+// Instructions that a whole warp executes as one. tests/test_simulated_gpu.py holds the layouts of
+// the fragments to a matrix product of NVIDIA's own.
 #include "program.hpp"
 
 namespace simgpu {

@@ -79,7 +79,7 @@ using namespace simgpu;
 
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes *attr, const void *func) {
   *attr = {};
-  if (setting("SIMGPU_DRIVER", CUDART_VERSION) < CUDART_VERSION) // there is no machine code here
+  if (setting("SIMGPU_OLD_DRIVER", 0))
     return record(cudaErrorUnsupportedPtxVersion);
   const Kernel *kernel = find_kernel(func);
   if (!kernel || injected(__func__))
@@ -138,6 +138,7 @@ void __cudaRegisterFunction(void **fatbin, const char *handle, char * /*symbol*/
 void __cudaUnregisterFatBinary(void **fatbin) {
   delete reinterpret_cast<std::string_view *>(fatbin);
 }
+void __cudaRegisterVar() {} // a kernel that used one would have an unknown operand
 void __cudaRegisterFatBinaryEnd(void **) {}
 char __cudaInitModule(void **) { return 1; }
 

@@ -6,7 +6,8 @@ uint64_t Memory::allocate(size_t size) {
   constexpr uint64_t GAP = uint64_t{1} << 32; // addresses are never reused, and never near others
   const uint64_t address = next;
   next += (size / GAP + 2) * GAP;
-  blocks[address] = {std::vector<uint8_t>(size, 0xFF), std::vector<uint8_t>(size, 0)};
+  const auto zeros = [&] { return Bytes(static_cast<uint8_t *>(std::calloc(size + 1, 1))); };
+  blocks[address] = {size, zeros(), zeros()};
   return address;
 }
 
@@ -15,7 +16,7 @@ bool Memory::release(uint64_t address) { return blocks.erase(address) == 1; }
 size_t Memory::used() const {
   size_t total = 0;
   for (const auto &[address, block] : blocks)
-    total += block.bytes.size();
+    total += block.size;
   return total;
 }
 
@@ -27,22 +28,22 @@ std::pair<Memory::Block *, size_t> Memory::locate(uint64_t address, size_t size,
   const bool found = after != blocks.begin();
   if (found)
     --after;
-  if (!found || address + size > after->first + after->second.bytes.size())
+  if (!found || address + size > after->first + after->second.size)
     fault("global memory out of bounds, freed, or on another device: " + who);
   return {&after->second, address - after->first};
 }
 
 const uint8_t *Memory::read(uint64_t address, size_t size, const std::string &who) {
   const auto [block, at] = locate(address, size, who);
-  if (std::memchr(block->written.data() + at, 0, size))
+  if (std::memchr(block->written.get() + at, 0, size))
     fault("read of unwritten global memory: " + who);
-  return block->bytes.data() + at;
+  return block->bytes.get() + at;
 }
 
 uint8_t *Memory::write(uint64_t address, size_t size, const std::string &who) {
   const auto [block, at] = locate(address, size, who);
-  std::memset(block->written.data() + at, 1, size);
-  return block->bytes.data() + at;
+  std::memset(block->written.get() + at, 1, size);
+  return block->bytes.get() + at;
 }
 
 } // namespace simgpu

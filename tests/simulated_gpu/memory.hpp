@@ -5,7 +5,7 @@
 #include "support.hpp"
 
 #include <map>
-#include <vector>
+#include <memory>
 
 namespace simgpu {
 
@@ -23,8 +23,14 @@ public:
   uint8_t *write(uint64_t address, size_t size, const std::string &who);
 
 private:
+  struct Free {
+    void operator()(uint8_t *bytes) const { std::free(bytes); }
+  };
+  // From calloc, so that pages which are never used take no memory.
+  using Bytes = std::unique_ptr<uint8_t[], Free>;
   struct Block {
-    std::vector<uint8_t> bytes, written;
+    size_t size;
+    Bytes bytes, written;
   };
   std::map<uint64_t, Block> blocks;
   uint64_t next;

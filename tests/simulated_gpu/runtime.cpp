@@ -148,7 +148,7 @@ cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attr, int device) 
   const std::map<cudaDeviceAttr, int> known = {
       {cudaDevAttrMultiProcessorCount, multiprocessors(device)},
       {cudaDevAttrMaxSharedMemoryPerBlockOptin, most_shared_memory()},
-      {cudaDevAttrSingleToDoublePrecisionPerfRatio, 64},
+      {cudaDevAttrSingleToDoublePrecisionPerfRatio, setting("SIMGPU_FLOAT64_RATIO", 64)},
       {cudaDevAttrComputeCapabilityMajor, capability() / 10}};
   if (!known.contains(attr))
     fault("unknown attribute");

@@ -6,12 +6,16 @@
 #include "run/backends.h"
 
 #include <stdio.h>
+#include <string.h>
 
 /* The size of the paper's Covertype problem. */
 static const trial BUILT_IN = {116202, 54, ""};
 
 /* For each run after the first, unless --max-time says otherwise. */
 static const double RUN_SECONDS = 10;
+
+static const double FULL_LOAD_SECONDS = 0.25;
+enum { FULL_LOAD_BYTES = 1 << 28 };
 
 typedef struct {
   masga_outcome outcome;
@@ -39,6 +43,42 @@ static masga_status settle_run(const masga_data *data, const masga_options *give
   return accuracy ? set_number(own, "max-time", limit, error) : MASGA_OK;
 }
 
+/* Samples of the first base, in the back end's fastest precision. Their number doubles until they
+ * take `seconds`, or until their moments would take too much memory. */
+static masga_status time_full_load(masga_problem *p, double seconds, double *rate,
+                                   masga_error *error) {
+  const chain_engine *engine = p->chain->kind->engine;
+  const quantities *wanted = &p->chain->wanted;
+  base_level base;
+  level_facts facts;
+  TRY(load_chain(p, wanted, error));
+  TRY(engine->first_base(p->chain, &base, error));
+  base.half = p->device->costs.half_share > 0;
+  *rate = NAN;
+  if (!engine->describe(p->chain, wanted, &base, (int[AXES]){0}, &facts))
+    return MASGA_OK;
+  const size_t block_bytes = wanted->observer.count * sizeof(moments);
+  double taken = 0;
+  for (size_t blocks = 1;
+       taken < seconds && (blocks == 1 || blocks * block_bytes <= FULL_LOAD_BYTES); blocks *= 2) {
+    pool scratch = {0};
+    const sample_request request = {.cut_points = wanted->cut_points,
+                                    .count = blocks * facts.cost.block,
+                                    .out = pool_allocate(&scratch, blocks, block_bytes, false)};
+    if (!request.out)
+      return out_of_memory(error);
+    memset(request.out, 0, blocks * block_bytes);
+    const double began = clock_seconds();
+    const masga_status status =
+        engine->sample(p->chain, wanted, p->device, &base, &request, 1, &(pulse){0}, error);
+    taken = clock_seconds() - began;
+    pool_free(&scratch);
+    TRY(status);
+    *rate = (double)request.count * facts.cost.gradients / taken;
+  }
+  return MASGA_OK;
+}
+
 static masga_status time_estimate(const masga_data *data, const masga_options *given, bool gpu,
                                   size_t accuracy, speed_report *report, timed_run *run,
                                   masga_error *error) {
@@ -53,7 +93,8 @@ static masga_status time_estimate(const masga_data *data, const masga_options *g
   if (status == MASGA_OK)
     status = masga_estimate(p, &r, error);
   if (status == MASGA_OK) {
-    *run = (timed_run){r->outcome, clock_seconds() - began, r->sample_seconds, r->row_gradients};
+    *run = (timed_run){r->outcome, clock_seconds() - began - p->load_seconds, r->sample_seconds,
+                       r->row_gradients};
     report->rows = r->rows;
     report->coefficients = r->coefficients;
     snprintf(device->description, sizeof device->description, "%s", p->device->description);
@@ -61,6 +102,13 @@ static masga_status time_estimate(const masga_data *data, const masga_options *g
       status = FAIL(error, MASGA_ERROR_CANCELLED, "interrupted");
     else if (r->outcome != MASGA_CONVERGED && !accuracy)
       status = FAIL(error, MASGA_ERROR_INPUT, "there is nothing to time: %.800s", r->reason);
+  }
+  if (status == MASGA_OK && !accuracy) {
+    const scope entered = scope_enter_with_blas();
+    status =
+        time_full_load(p, fmin(FULL_LOAD_SECONDS, given->max_time ? given->max_time : INFINITY),
+                       &device->full_gradients_per_second, error);
+    scope_leave(entered);
   }
   masga_result_free(r);
   masga_problem_free(p);

@@ -16,7 +16,8 @@ typedef struct {
 typedef struct {
   bool measured;
   char description[sizeof(masga_error)]; /* of the device, or of why it was not measured */
-  double gradients_per_second;
+  double gradients_per_second;           /* in the largest run */
+  double full_gradients_per_second;      /* with enough samples of one level to fill it */
   time_to_accuracy times[ACCURACIES];
 } device_speed;
 

@@ -46,8 +46,10 @@ masga_status prepare_chain(masga_problem *p, archive *stored, pulse *beat, masga
   const bool whole = !stored || !stored->damaged;
   if (status == MASGA_OK && whole)
     status = diagnose(p, beat, error);
+  const double fitted = clock_seconds();
   if (status == MASGA_OK && whole)
     status = load_chain(p, &p->chain->wanted, error);
+  p->load_seconds = clock_seconds() - fitted;
   if (status != MASGA_OK || !whole) {
     free_chain(p->chain);
     p->chain = NULL;

@@ -33,6 +33,7 @@ struct masga_problem {
   chain *chain;
   notes fit_warnings;
   double fit_seconds;
+  double load_seconds; /* of those, in waiting for the back end and handing it the chain */
 };
 
 /* Puts a chain in force, and the quantities that go with it. `name` NULL leaves the choice to the

@@ -7,7 +7,7 @@ typedef struct {
   const order_taker *taker;
   const tile_task *tasks;
   size_t count;
-  double slice_rows; /* the most */
+  size_t slice_rows; /* the most */
   tile_launch arguments;
 } route_state;
 
@@ -92,21 +92,23 @@ static masga_status order_product(const route_state *r, size_t tasks, bool back,
   return r->taker->multiply(r->taker->context, &order, error);
 }
 
-/* In several launches, if one would last too long. */
+/* In several launches, if one would last too long: by the length of a slice, or by their number. */
 static masga_status order_slices(route_state *r, size_t tasks, masga_error *error) {
   const tile_system *system = r->limits->system;
-  const bool sparse = r->arguments.lockstep.sparse;
+  tile_launch *a = &r->arguments;
+  const bool sparse = a->lockstep.sparse;
   const size_t blocks =
       count_slices(r, tasks) * (sparse ? divide_up(system->dim, SPARSE_COLUMNS) : 1);
-  const double each = numbers_of(r->limits, r->tasks->precision, r->slice_rows);
+  const double row = numbers_of(r->limits, r->tasks->precision, 1);
+  a->most_rows = (uint32_t)round_up((size_t)(BLOCK_NUMBERS / row) + 1, SINGLE_STAGE);
+  const double each = row * (double)smaller(r->slice_rows, a->most_rows);
   const size_t most =
       r->limits->card.multiprocessors * larger((size_t)(MULTIPROCESSOR_NUMBERS / each), 1);
   const size_t shared_bytes = sparse ? sizeof(float) * TILE * sparse_pitch(system->dim) : 0;
-  for (size_t first = 0; first < blocks; first += most) {
-    r->arguments.first_block = (uint32_t)first;
-    TRY(order_kernel(r, sparse ? KERNEL_SPARSE : KERNEL_DENSE, tasks, smaller(most, blocks - first),
-                     shared_bytes, error));
-  }
+  for (a->rows_done = 0; a->rows_done < r->slice_rows; a->rows_done += a->most_rows)
+    for (a->first_block = 0; a->first_block < blocks; a->first_block += (uint32_t)most)
+      TRY(order_kernel(r, sparse ? KERNEL_SPARSE : KERNEL_DENSE, tasks,
+                       smaller(most, blocks - a->first_block), shared_bytes, error));
   return MASGA_OK;
 }
 
@@ -129,13 +131,18 @@ static masga_status order_gradient(route_state *r, size_t tasks, masga_error *er
   return system->prior_rows ? order_kernel(r, KERNEL_PRIOR, tasks, tasks, 0, error) : MASGA_OK;
 }
 
+static size_t longest_slice(const route_state *r, const tile_task *t) {
+  const size_t rows = rows_of(r->limits, &r->job->plans[t->plan], t) - r->arguments.lockstep.exact;
+  return round_up(divide_up(rows, t->slices),
+                  t->precision == IN_DOUBLE ? DOUBLE_STAGE : SINGLE_STAGE);
+}
+
 static masga_status order_lockstep(route_state *r, masga_error *error) {
   const size_t number_size = r->tasks->precision == IN_DOUBLE ? sizeof(double) : sizeof(float);
   place_arrays(r);
   for (const tile_task *t = r->tasks; t < r->tasks + r->count; t++)
     if (t->slices)
-      r->slice_rows =
-          fmax(r->slice_rows, (double)rows_of(r->limits, &r->job->plans[t->plan], t) / t->slices);
+      r->slice_rows = larger(r->slice_rows, longest_slice(r, t));
   for (uint32_t beat = 0; beat <= r->tasks->gradients; beat++) {
     const size_t tasks = count_after(r, beat);
     if (beat)

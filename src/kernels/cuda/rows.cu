@@ -47,7 +47,8 @@ SHARED void sum_dense(const tile_launch &a, const slice_state &s, uint32_t place
     for (uint32_t i = 0; i < OWN; i++)
       if (own_row(i) >= count)
         residuals[own_row(i)][own_quad()] = {};
-    accumulate(row_at, count, dim, residuals, !prior && first == range.first, p, sum);
+    accumulate(row_at, count, dim, residuals, !prior && !a.rows_done && first == range.first, p,
+               sum);
   }
   if (!prior)
     add_leading(a, on_leading, own_row(0) % 4 + 4 * cuda_warp(), own_quad(), residuals, sum);

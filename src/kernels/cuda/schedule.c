@@ -2,9 +2,8 @@
 
 #include <stdlib.h>
 
-/* What one chain may take in a round, which is some tens of milliseconds. A step's normals and
- * transport count as STEP_ROWS rows. */
-static const double CHAIN_NUMBERS = 0x1p25, STEP_ROWS = 256;
+/* A step's normals and transport count as this many rows. */
+static const double STEP_ROWS = 256;
 
 /* A chain with more rows in a gradient goes in lockstep, where more blocks share them. */
 enum { MOST_FUSED_ROWS = 8192 };
@@ -151,7 +150,7 @@ static uint32_t gradients_before(const tile_limits *limits, const tile_plan *pla
 static double take_turns(const tile_limits *limits, const tile_plan *plan, tile_task *t) {
   const double rows = rows_of(limits, plan, t);
   const double step = numbers_of(limits, t->precision, rows + STEP_ROWS);
-  const size_t allowed = larger((size_t)(CHAIN_NUMBERS / step) * larger(t->slices, 1), 1);
+  const size_t allowed = larger((size_t)(BLOCK_NUMBERS / step) * larger(t->slices, 1), 1);
   t->first_turn = t->end_turn;
   const size_t snapshots_full =
       (plan->burn_in >> t->run) + 1 +

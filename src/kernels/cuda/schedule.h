@@ -15,6 +15,9 @@
  * than about a tenth of a second. */
 #define MULTIPROCESSOR_NUMBERS 0x1p28
 
+/* And of that, what one block may take. */
+#define BLOCK_NUMBERS 0x1p25
+
 /* The tiles not yet dealt. Requests go from the last back: the deep indices take longest. */
 typedef struct {
   const tile_request *requests;

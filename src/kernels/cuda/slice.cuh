@@ -23,13 +23,15 @@ struct row_range {
   uint32_t first, end;
 };
 
-/* The rows after the exact ones are dealt in whole stages, and each slice gets one at least. */
+/* The rows after the exact ones are dealt in whole stages, and each slice gets one at least.
+ * Returns those of the slice that this launch takes, which may be none. */
 SHARED row_range rows_of_slice(const tile_launch &a, const block_task &b, uint32_t slice) {
   const uint32_t stages = (b.rows - a.lockstep.exact + STAGE - 1) / STAGE;
   const uint32_t number = slice - b.task.first_slice, each = stages / b.task.slices;
   const uint32_t longer = stages % b.task.slices;
   const uint32_t first = a.lockstep.exact + STAGE * (number * each + min(number, longer));
-  return {first, min(first + STAGE * (each + (number < longer)), b.rows)};
+  const uint32_t end = min(first + STAGE * (each + (number < longer)), b.rows);
+  return {first + a.rows_done, min(first + a.rows_done + a.most_rows, end)};
 }
 
 /* Replaces a row's products with a quad of samples by its residuals. */

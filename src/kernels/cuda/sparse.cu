@@ -98,8 +98,12 @@ __global__ __launch_bounds__(TILE_THREADS, 2) void sum_sparse_rows(const tile_la
     __syncthreads();
   }
   float *partial = array_of(l.partials, dim, slice);
-  for (uint32_t j = columns.first + team; j < columns.end; j += TEAMS)
-    quads_at(partial)[j * TILE_QUADS + q] = column_sums[q * pitch + j - columns.first];
+  for (uint32_t j = columns.first + team; j < columns.end; j += TEAMS) {
+    quad sum = column_sums[q * pitch + j - columns.first];
+    if (a.rows_done)
+      add_multiple(sum, 1, quads_at(partial)[j * TILE_QUADS + q]);
+    quads_at(partial)[j * TILE_QUADS + q] = sum;
+  }
   if (columns.end == dim)
     add_leading(a, on_leading, team, q, residuals,
                 partial + (dim - family_leading(a.system.family)) * TILE);

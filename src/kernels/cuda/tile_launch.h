@@ -112,6 +112,7 @@ typedef struct {
   fused_layout fused;
   lockstep_arrays lockstep;
   uint32_t beat, first_block;
+  uint32_t rows_done, most_rows; /* of each slice: by earlier launches, and by this one */
 } tile_launch;
 
 /* The chains of one tile are consecutive in a list of tasks. */
