@@ -227,7 +227,7 @@ private:
     if (profile && in.space == Space::shared)
       profile->access_shared(warp, addresses, width * size);
     if (profile && in.space == Space::global)
-      profile->access_global(warp, addresses, width * size, in.kind == Kind::store, true);
+      profile->access_global(warp, addresses, width * size, in.kind == Kind::store, in.cached);
   }
 
   // Lane 8 k + i gives the address of row i of matrix k.

@@ -113,10 +113,11 @@ private:
   }
 
   // ld or st, then .space, perhaps .nc and .v2 or .v4, and .type
-  bool read_access(const Words &parts, Words &operands, Instruction &in) {
+  bool read_access(Words parts, Words &operands, Instruction &in) {
     const std::map<std::string, Space> spaces = {
         {"param", Space::parameter}, {"shared", Space::shared}, {"global", Space::global}};
     size_t width = 1;
+    in.cached = !std::erase(parts, "L1::no_allocate");
     for (size_t i = 2; i + 1 < parts.size(); i++) {
       if (parts[i] != "nc" && parts[i] != "v2" && parts[i] != "v4")
         return false;

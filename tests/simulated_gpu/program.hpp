@@ -55,7 +55,7 @@ struct Instruction {
   Space space = Space::global;
   Address address, source; // only a copy has a source
   unsigned element_size = 0;
-  bool transposing = false;
+  bool transposing = false, cached = true;
   size_t target = 0;
   size_t line = 0; // of the PTX, from 1
   std::string text;

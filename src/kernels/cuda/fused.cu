@@ -38,7 +38,7 @@ struct float_rows {
         UNROLL
         for (uint32_t k = 0, q = lane() % 8; k < TURNS; k++, q += 8)
           if (8 * k < quads)
-            held[r][k] = load_quad(record + 4 * min(q, quads - 1));
+            held[r][k] = load_quad_once(record + 4 * min(q, quads - 1));
       }
       meet();
       UNROLL
@@ -70,14 +70,17 @@ struct float_rows {
     const lane_pair own = pair_of_lane(SAMPLE_QUADS);
     const quad *w = staged_row(a, own.team), *u = fused_memory + own.quad;
     quad t[OWN_ROWS] = {};
-#pragma unroll 2
-    for (uint32_t q = 0; 4 * q < a.system.dim; q++, u += 4 * SAMPLE_QUADS) {
+#pragma unroll 1
+    for (uint32_t j = 0; j < a.system.dim; j += FUSED_PADDING) {
       UNROLL
-      for (uint32_t i = 0; i < OWN_ROWS; i++) {
-        const quad row = w[i * TEAMS * (a.fused.pitch / 4) + q];
+      for (uint32_t q = 0; q < FUSED_PADDING / 4; q++, w++, u += 4 * SAMPLE_QUADS) {
         UNROLL
-        for (uint32_t k = 0; k < 4; k++)
-          add_multiple(t[i], row.x[k], u[k * SAMPLE_QUADS]);
+        for (uint32_t i = 0; i < OWN_ROWS; i++) {
+          const quad row = w[i * TEAMS * (a.fused.pitch / 4)];
+          UNROLL
+          for (uint32_t k = 0; k < 4; k++)
+            add_multiple(t[i], row.x[k], u[k * SAMPLE_QUADS]);
+        }
       }
     }
     UNROLL
@@ -89,27 +92,27 @@ struct float_rows {
   static __device__ __forceinline__ void find_residuals(const tile_launch &a, bool prior,
                                                         const leading_point &at,
                                                         float (&on_leading)[MAX_LEADING][CLASSES]) {
-    constexpr uint32_t COUNT = GROUP / AT_ONCE;
-    float *stored = residuals(a, 0, 0).x + lane(), t[COUNT];
-    UNROLL
-    for (uint32_t k = 0; k < COUNT; k++)
-      t[k] = stored[k * CUDA_WARP];
+    constexpr uint32_t TOGETHER = 4;
     with_formula(a, prior, [&](auto formula) {
-      UNROLL
-      for (uint32_t k = 0, i = lane() / BLOCK_SAMPLES; k < COUNT; k++, i += AT_ONCE) {
-        const row_pull pull =
-            formula.pull(a, staged_row(a, i) + a.system.stride / 4, at,
-                         shared_at(a.fused.copies)[own_group() * GROUP + i], t[k]);
-        t[k] = pull.along_row;
+#pragma unroll 1
+      for (uint32_t i = lane() / BLOCK_SAMPLES; i < GROUP; i += TOGETHER * AT_ONCE) {
+        float *stored = residuals(a, i, 0).x + own_sample();
+        row_pull pulls[TOGETHER];
         UNROLL
-        for (uint32_t j = 0; j < MAX_LEADING; j++)
-          if (formula.has_leading())
-            on_leading[j][k % CLASSES] += pull.on_leading[j];
+        for (uint32_t k = 0, row = i; k < TOGETHER; k++, row += AT_ONCE)
+          pulls[k] = formula.pull(a, staged_row(a, row) + a.system.stride / 4, at,
+                                  shared_at(a.fused.copies)[own_group() * GROUP + row],
+                                  stored[k * CUDA_WARP]);
+        UNROLL
+        for (uint32_t k = 0; k < TOGETHER; k++) {
+          stored[k * CUDA_WARP] = pulls[k].along_row;
+          UNROLL
+          for (uint32_t j = 0; j < MAX_LEADING; j++)
+            if (formula.has_leading())
+              on_leading[j][k % CLASSES] += pulls[k].on_leading[j];
+        }
       }
     });
-    UNROLL
-    for (uint32_t k = 0; k < COUNT; k++)
-      stored[k * CUDA_WARP] = t[k];
   }
 
   static __device__ __forceinline__ void accumulate(const tile_launch &a, quad (&g)[OWN_QUADS][4]) {

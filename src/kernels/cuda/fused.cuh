@@ -38,7 +38,7 @@ template <class rows> SHARED void advance_fused(const tile_launch &a) {
   read_task(a, blockIdx.x / BLOCKS_OF_TASK, b);
   const walker w = {a, b, shared_at(0) + own_sample(), shared_at(a.fused.sum) + own_sample(),
                     shared_at(a.fused.tape) + own_sample()};
-  EACH_OWN (j, row_pitch(a.system.dim) - a.system.dim) {
+  EACH_OWN (j, round_up(a.system.dim, FUSED_PADDING) - a.system.dim) {
     AT(w.u, a.system.dim + j) = 0;
   }
   w.begin();

@@ -17,16 +17,22 @@ static masga_status order_kernel(const route_state *r, tile_kernel_kind kind, si
   return r->taker->launch(r->taker->context, &order, &r->arguments, error);
 }
 
-/* Smaller blocks end sooner, as long as each has a multiprocessor to itself. A shadow is soon done.
- */
+/* Whether all the tasks together would take no longer than the longest, in the smaller blocks and
+ * with a multiprocessor for each. */
+static bool leaves_card_idle(const route_state *r) {
+  size_t total = 0, longest = 0;
+  for (const tile_task *t = r->tasks; t < r->tasks + r->count; t++) {
+    const size_t length = t->end_turn - t->first_turn + 2 * (size_t)t->gradients;
+    total += length;
+    longest = larger(longest, length);
+  }
+  return total * (TILE / SPREAD_SAMPLES) <= longest * r->limits->card.multiprocessors;
+}
+
 static masga_status order_fused(route_state *r, masga_error *error) {
   const tile_precision precision = r->tasks->precision;
-  size_t long_tasks = 0;
-  while (long_tasks < r->count && 4 * r->tasks[long_tasks].gradients >= r->tasks->gradients)
-    long_tasks++;
   const block_choice named = r->job->plans[r->tasks->plan].blocks;
-  const bool idle = named ? named == SPREAD_BLOCKS
-                          : long_tasks * (TILE / SPREAD_SAMPLES) <= r->limits->card.multiprocessors;
+  const bool idle = named ? named == SPREAD_BLOCKS : leaves_card_idle(r);
   const bool spread = idle ? can_fuse(r->limits, precision, SPREAD_SAMPLES)
                            : !can_fuse(r->limits, precision, USUAL_SAMPLES);
   const uint32_t samples = spread ? SPREAD_SAMPLES : USUAL_SAMPLES;

@@ -25,6 +25,17 @@ SHARED quad load_quad(const scalar *from) {
 #endif
 }
 
+#ifdef SINGLE_PRECISION
+/* The same, for what would only push other numbers out of the L1 cache. */
+SHARED quad load_quad_once(const float *from) {
+  quad q;
+  asm("ld.global.nc.L1::no_allocate.v4.f32 {%0, %1, %2, %3}, [%4];"
+      : "=f"(q.x[0]), "=f"(q.x[1]), "=f"(q.x[2]), "=f"(q.x[3])
+      : "l"(from));
+  return q;
+}
+#endif
+
 SHARED quad *quads_at(scalar *numbers) { return reinterpret_cast<quad *>(numbers); }
 SHARED const quad *quads_at(const scalar *numbers) {
   return reinterpret_cast<const quad *>(numbers);

@@ -53,6 +53,9 @@ enum { NARROW_DIM = 64, MAX_FUSED_DIM = 128, USUAL_SAMPLES = 16, SPREAD_SAMPLES 
  * multiplies them. A chunk is a group for each pair. */
 enum { PULLERS = CUDA_WARPS / 2, GROUP = 16, CHUNK = PULLERS * GROUP };
 
+/* Zeros follow u, up to a multiple of so many coordinates. */
+enum { FUSED_PADDING = 8 };
+
 /* Where a block's arrays lie in its shared memory, in floats. u comes first. */
 typedef struct {
   uint32_t sum, tape, copies, residuals, staged, end;

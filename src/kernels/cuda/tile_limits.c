@@ -18,7 +18,7 @@ enum { ENTRY_COORDINATES = 12 };
 
 fused_layout lay_out_fused(const tile_system *system, tile_precision precision, uint32_t samples) {
   const bool half = precision == IN_HALF;
-  const uint32_t point = (uint32_t)row_pitch(system->dim) * samples;
+  const uint32_t point = (uint32_t)round_up(system->dim, FUSED_PADDING) * samples;
   const uint32_t rows = CHUNK * (half ? TENSOR_STAGES(samples) : 1);
   fused_layout at = {.sum = point,
                      .tape = 2 * point,
