@@ -1,4 +1,4 @@
-"""What can be counted of the CUDA kernels without a card: the PTX interpreter's counts for the fitted
+"""What can be counted of the CUDA kernels without a card: the interpreter's counts for the fitted
 chain, and every kernel's registers and spills. gpu_model.py has the warped chain's costs.
 
 Fails if a float32 kernel spills. Fails if a row gradient of the fitted chain takes more than 16

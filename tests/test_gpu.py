@@ -3,10 +3,8 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest

@@ -76,7 +76,7 @@ def demands_of(code: Kernel, passes: Array) -> Array:
 
 
 class Costing:
-    """The basic blocks of one kernel: which lines they come from, and what a warp spends on each."""
+    """One kernel's basic blocks: which lines they come from, and what a warp spends on each."""
 
     def __init__(self, code: Kernel, profiles: list[Profile], card: Card) -> None:
         copies = code.copies()
@@ -89,7 +89,7 @@ class Costing:
             voters.append(np.array(list(shares.items()))[chosen])
         self.lines, self.shares = np.array(voters)[..., 0].astype(int), np.array(voters)[..., 1]
         tallies = np.concatenate([p.tallies for p in profiles])
-        self.line_count = 1 + max(tallies[:, LINE].max(), max(line for line, _ in copies))
+        self.line_count = 1 + max(tallies[:, LINE].max(), *(line for line, _ in copies))
         executions, passes, misses = (
             np.bincount(tallies[:, LINE], tallies[:, column], self.line_count).astype(float)
             for column in (EXECUTIONS, PASSES, MISSES)

@@ -2,8 +2,12 @@
 // the fragments to a matrix product of NVIDIA's own.
 #include "program.hpp"
 
+#include <cuda_fp16.h>
+
 namespace simgpu {
 namespace {
+
+float from_half(uint16_t bits) { return __half2float(__half_raw{bits}); }
 
 void need_whole_warp(const Instruction &in, Mask active) {
   if (active != FULL)
@@ -46,6 +50,8 @@ void multiply_matrices(const Instruction &in, Lanes *registers, Mask active) {
 }
 
 } // namespace
+
+uint64_t to_half(float value) { return __half_raw(__float2half_rn(value)).x; }
 
 Lanes transposed(const Lanes &matrix) {
   Lanes out;

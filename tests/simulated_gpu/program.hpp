@@ -80,6 +80,9 @@ Kernel parse_kernel(const std::string &ptx, const std::string &name);
 Operation find_operation(const std::string &opcode, size_t arity);
 Operation find_collective(const std::string &opcode, size_t arity);
 
+// The bits of the nearest FP16 number.
+uint64_t to_half(float value);
+
 // Of an 8 x 8 matrix of 16-bit numbers, which a warp holds in one register.
 Lanes transposed(const Lanes &matrix);
 

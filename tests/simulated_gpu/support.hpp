@@ -35,7 +35,4 @@ template <class T> uint64_t to_bits(T value) {
   return bits;
 }
 
-inline float from_half(uint16_t bits) { return static_cast<float>(from_bits<_Float16>(bits)); }
-inline uint64_t to_half(float value) { return to_bits(static_cast<_Float16>(value)); }
-
 } // namespace simgpu

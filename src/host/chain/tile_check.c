@@ -7,7 +7,7 @@
  * many times the fit's bound on float32's rounding. A sample that starts on a wall magnifies
  * either, so a few may differ; but a fault in a lane, a fragment or a block reaches four at least.
  */
-static const double LEAST_TOLERANCE = 3e-4, ROUNDINGS = 100;
+static const double LEAST_TOLERANCE = 3e-4, ROUNDINGS = 10;
 enum { SPARE_SAMPLES = 3 };
 
 static masga_status sample_once(backend *device, const tile_plan *plan, moments *blocks,

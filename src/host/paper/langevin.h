@@ -56,6 +56,11 @@ bool plan_path(const langevin *c, const base_level *base, const int index[AXES],
 /* Makes the records of one precision, unless they are there already. */
 masga_status pack_records(langevin *c, bool precise, masga_error *error);
 
-/* The engine's `check`. */
+bool paths_in_float64(const chain *c);
+
+/* Parts of the engine. */
+double path_rounding_bias(const chain *c);
+bool describe_path(const chain *c, const quantities *wanted, const base_level *base,
+                   const int index[AXES], level_facts *out);
 masga_status check_paths(chain *c, const quantities *wanted, backend *device, backend *cpu,
                          bool half, double *excess, masga_error *error);

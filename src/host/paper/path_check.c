@@ -5,7 +5,7 @@
 
 /* On the scale of the end points and of the moments; and for so many times the fit's bound on
  * float32's rounding. The step is shortened, so that an unstable chain cannot magnify either. */
-static const double LEAST_TOLERANCE = 1e-3, ROUNDINGS = 100, STEP_SHARE = 1.0 / 32;
+static const double LEAST_TOLERANCE = 1e-3, ROUNDINGS = 10, STEP_SHARE = 1.0 / 32;
 enum { SAMPLES = 2 };
 
 static masga_status compare_path(pool *scratch, const chain *c, const quantities *wanted,

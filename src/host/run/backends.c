@@ -144,7 +144,9 @@ static size_t row_width(const masga_problem *p) { return larger(p->dim, p->model
 
 void open_gpu_early(masga_problem *p, const chain_kind *kind) {
   const result_settings *asked = &p->options.results;
-  const double work = asked->eps ? 0 : USUAL_WORK / (asked->rel_eps * asked->rel_eps);
+  const family *f = p->model.kind.family;
+  const bool unlikely = asked->eps || (f && f->quadratic); /* whose results are mostly exact */
+  const double work = unlikely ? 0 : USUAL_WORK / (asked->rel_eps * asked->rel_eps);
   masga_error unsaid; /* a run that needs the GPU tries again, and then says why it has none */
   if (is_automatic(&p->options) && gpu_pays(core_seconds(kind, row_width(p), work), INFINITY))
     open_cuda(&p->options, false, &p->other_device, &unsaid);

@@ -2,6 +2,7 @@
 #include "run/session.h"
 
 #include "base/scope.h"
+#include "run/backends.h"
 #include "run/checkpoint.h"
 #include "run/passes.h"
 #include "run/team.h"
@@ -117,6 +118,8 @@ masga_status in_session(masga_problem *problem, const char *command, session_bod
   if (status == MASGA_OK)
     status = body(&s, context, error);
   scope_leave(entered);
+  if (!problem->gpu_tried) /* it was opened early for nothing, and its thread must not outlive us */
+    close_gpu(problem);
   release_further_rows(&s.further);
   release_stage(&s.main);
   pool_free(&s.wave_memory);

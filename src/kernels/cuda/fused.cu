@@ -121,7 +121,7 @@ struct float_rows {
     for (uint32_t h = 0; h < OWN_QUADS; h += 2) {
       if (4 * h * TEAMS >= a.system.dim)
         break;
-#pragma unroll 4
+#pragma unroll 2
       for (uint32_t i = 0; i < GROUP; i++) {
         const quad r = residuals(a, i, own.quad);
         UNROLL

@@ -29,7 +29,7 @@ static masga_status load_arrays(const queue *q, tile_resident *data, masga_error
     arrays[DUAL_ARRAYS - LAYER_COUNT + k] = &s->map.layers[k].numbers;
   for (size_t k = 0; k < DUAL_ARRAYS; k++)
     TRY(move_to_device(q, arrays[k], data->arrays[k], error));
-  const bool sparse = sparse_rows_pay(s);
+  const size_t sparse = sparse_rows_pay(s);
   const struct {
     const void *from;
     size_t size;
