@@ -18,36 +18,46 @@ struct float_rows {
            (own_group() * GROUP + i) * (a.fused.pitch / 4);
   }
 
-  /* A feeder holds the next group in its registers while its puller works. Eight lanes load a row.
-   */
+  /* So many quads of each of a group's records, from `first`, on their way to shared memory. That
+   * many lanes load a record. */
+  template <uint32_t first, uint32_t count> struct held_quads {
+    static constexpr uint32_t TURNS = GROUP * count / CUDA_WARP;
+    quad held[TURNS];
+
+    __device__ __forceinline__ void load(const tile_launch &a, uint32_t row) {
+      const uint32_t quads = a.system.stride / 4, q = min(first + lane() % count, quads - 1);
+      UNROLL
+      for (uint32_t k = 0, i = lane() / count; k < TURNS; k++, i += GROUP / TURNS)
+        if (first < quads)
+          held[k] = load_quad_once(record_of(a, __shfl_sync(~0U, row, i)) + 4 * q);
+    }
+
+    __device__ __forceinline__ void store(const tile_launch &a) const {
+      const uint32_t q = first + lane() % count;
+      UNROLL
+      for (uint32_t k = 0, i = lane() / count; k < TURNS; k++, i += GROUP / TURNS)
+        if (q < a.system.stride / 4)
+          staged_row(a, i)[q] = held[k];
+    }
+  };
+
+  /* A feeder holds the next group in its registers while its puller works. */
   static __device__ __forceinline__ void feed(const tile_launch &a, const block_task &b,
                                               uint32_t step) {
-    constexpr uint32_t TURNS = (MOST_DIM + MAX_RECORD_TAIL + 15) / 16 * 4 / 8 + 1;
     const uint32_t prior = first_of_prior(b), end = prior + a.system.prior_rows;
-    const uint32_t quads = a.system.stride / 4;
 #pragma unroll 1
     for (uint32_t chunk = 0; chunk < end; chunk += CHUNK) {
       const uint32_t first = chunk + own_group() * GROUP, i = first + lane() % GROUP;
       const picked_row picked = first >= end     ? picked_row{0, 0}
                                 : first >= prior ? pick_prior_row(a, i - prior)
                                                  : pick_row(a, b, step, i, b.rows);
-      quad held[GROUP / 4][TURNS];
-      UNROLL
-      for (uint32_t r = 0; r < GROUP / 4; r++) {
-        const float *record = record_of(a, __shfl_sync(~0U, picked.row, 4 * r + lane() / 8));
-        UNROLL
-        for (uint32_t k = 0, q = lane() % 8; k < TURNS; k++, q += 8)
-          if (8 * k < quads)
-            held[r][k] = load_quad_once(record + 4 * min(q, quads - 1));
-      }
+      held_quads<0, MOST_DIM / 4> most;
+      held_quads<MOST_DIM / 4, 4> rest; /* a tail may take a record past the greatest dimension */
+      most.load(a, picked.row);
+      rest.load(a, picked.row);
       meet();
-      UNROLL
-      for (uint32_t r = 0; r < GROUP / 4; r++) {
-        UNROLL
-        for (uint32_t k = 0, q = lane() % 8; k < TURNS; k++, q += 8)
-          if (q < quads)
-            staged_row(a, 4 * r + lane() / 8)[q] = held[r][k];
-      }
+      most.store(a);
+      rest.store(a);
       if (lane() < GROUP)
         shared_at(a.fused.copies)[own_group() * GROUP + lane()] = picked.copies;
       meet();

@@ -18,7 +18,7 @@ static masga_status order_kernel(const route_state *r, tile_kernel_kind kind, si
 }
 
 /* Whether all the tasks together would take no longer than the longest, in the smaller blocks and
- * with a multiprocessor for each. */
+ * with two of those on each multiprocessor. */
 static bool leaves_card_idle(const route_state *r) {
   size_t total = 0, longest = 0;
   for (const tile_task *t = r->tasks; t < r->tasks + r->count; t++) {
@@ -26,7 +26,7 @@ static bool leaves_card_idle(const route_state *r) {
     total += length;
     longest = larger(longest, length);
   }
-  return total * (TILE / SPREAD_SAMPLES) <= longest * r->limits->card.multiprocessors;
+  return total * (TILE / SPREAD_SAMPLES) <= 2 * longest * r->limits->card.multiprocessors;
 }
 
 static masga_status order_fused(route_state *r, masga_error *error) {
