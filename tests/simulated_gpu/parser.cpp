@@ -30,15 +30,21 @@ public:
     if (entry == std::string::npos)
       fault("no PTX for " + name + "; was it built with --no-compress?");
     read_header(split(ptx.substr(entry, open - entry), PUNCTUATION));
-    // The dynamic array, and those that several kernels use, are declared at the top level.
-    kernel.shared_sizes = {0};
-    for (const char *start : {"\n.shared ", "\n.extern .shared "})
-      for (size_t at = 0; (at = ptx.find(start, at)) != std::string::npos; at++)
-        read_statement(ptx.substr(at, ptx.find(';', at) - at));
     size_t close = open + 2;
     for (int depth = 1; depth; close++)
       depth += (ptx.at(close) == '{') - (ptx.at(close) == '}');
-    std::istringstream body(ptx.substr(open, close - open));
+    const std::string text = ptx.substr(open, close - open);
+    // The dynamic array, and those that several kernels use, are declared outside the body.
+    kernel.shared_sizes = {0};
+    for (const char *start : {"\n.shared ", "\n.extern .shared "}) {
+      for (size_t at = 0; (at = ptx.find(start, at)) < open; at++) {
+        const std::string declaration = ptx.substr(at, ptx.find(';', at) - at);
+        const std::string array = split(declaration.substr(0, declaration.find('[')), " ").back();
+        if (text.find(array) != std::string::npos)
+          read_statement(declaration);
+      }
+    }
+    std::istringstream body(text);
     line_number = 1 + static_cast<size_t>(std::count(ptx.data(), ptx.data() + open, '\n'));
     for (std::string line; std::getline(body, line); line_number++)
       for (const std::string &statement : split(line.substr(0, line.find("//")), ";"))
