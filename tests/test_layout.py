@@ -77,10 +77,11 @@ def backends():
 def test_a_layer_takes_one_file_and_one_line_and_changes_only_the_cost(altered_program):
     problem = skewed_problem(21)
     options = [*problem.save(Path()), "--quantity=mean,sd,q2.5"]
-    usual = estimate(*options)["levels"][0]["variance"]
+    # A mean's shadow level has what the layers besides the warps do to it, usually nothing.
+    assert estimate(*options, "--rel-eps=0.005")["shadow"]["variance"] < 1e-12
     for words, more in backends():
         result = estimate(*options, *words, program=altered_program, **more)
-        assert result["levels"][0]["variance"] > 2 * usual
+        assert result["shadow"]["variance"] > 1e-4
         for quantity, truth in zip(("mean", "sd"), np.split(problem.moments(), 2), strict=True):
             assert_agrees(result, quantity, truth)
         assert_agrees(result, "q2.5", problem.quantiles(0.025))
