@@ -20,6 +20,7 @@ enum { FULL_LOAD_BYTES = 1 << 28 };
 typedef struct {
   masga_outcome outcome;
   double seconds, sampling_seconds, gradients;
+  double sampled; /* those row gradients that were not the polish's */
 } timed_run;
 
 static masga_status set_number(masga_options *options, const char *name, double value,
@@ -94,7 +95,7 @@ static masga_status time_estimate(const masga_data *data, const masga_options *g
     status = masga_estimate(p, &r, error);
   if (status == MASGA_OK) {
     *run = (timed_run){r->outcome, clock_seconds() - began - p->load_seconds, r->sample_seconds,
-                       r->row_gradients};
+                       r->row_gradients, r->row_gradients - p->chain->spent[1]};
     report->rows = r->rows;
     report->coefficients = r->coefficients;
     snprintf(device->description, sizeof device->description, "%s", p->device->description);
@@ -121,12 +122,12 @@ static masga_status time_estimate(const masga_data *data, const masga_options *g
 static masga_status time_device(const masga_data *data, const masga_options *options, bool gpu,
                                 speed_report *report, masga_error *error) {
   device_speed *device = gpu ? &report->gpu : &report->cpu;
-  timed_run run = {MASGA_CONVERGED, 0, 0, 0}, finished = run, largest = run;
+  timed_run run = {MASGA_CONVERGED, 0, 0, 0, 0}, finished = run, largest = run;
   size_t last = 0;
   for (size_t k = 0; k < ACCURACIES; k++) {
     if (run.outcome == MASGA_CONVERGED)
       TRY(time_estimate(data, options, gpu, k, report, &run, error));
-    if (run.gradients >= largest.gradients)
+    if (run.sampled >= largest.sampled)
       largest = run;
     if (run.outcome == MASGA_CONVERGED) {
       finished = run;
@@ -135,13 +136,14 @@ static masga_status time_device(const masga_data *data, const masga_options *opt
     const double growth = pow(accuracy_at(last) / accuracy_at(k), 2);
     const double gradients = fmax(growth * finished.gradients, largest.gradients);
     /* A linear model reads no rows, so there is no speed to go by. */
-    const double sampling = gradients > 0 ? largest.sampling_seconds * gradients / largest.gradients
-                                          : growth * finished.sampling_seconds;
+    const double sampling = largest.sampled > 0
+                                ? largest.sampling_seconds * gradients / largest.sampled
+                                : growth * finished.sampling_seconds;
     const double extrapolated = finished.seconds - finished.sampling_seconds + sampling;
     device->times[k] = k == last ? (time_to_accuracy){finished.seconds, finished.gradients, false}
                                  : (time_to_accuracy){extrapolated, gradients, true};
   }
-  device->gradients_per_second = largest.gradients / largest.sampling_seconds;
+  device->gradients_per_second = largest.sampled / largest.sampling_seconds;
   device->measured = true;
   return MASGA_OK;
 }
